@@ -1,0 +1,1 @@
+"""The .gpc format as data: transforms, geometry, maps and the container. See docs/format.md."""

@@ -1,0 +1,134 @@
+"""The file's header."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from .._errors import FormatError, LimitError, TruncatedError, UnsupportedError
+from . import checkpoints, metadata, varint
+from .page import PageHeader, read_page
+
+MAGIC = b"\x89GPC"
+VERSION = 1
+MAX_BYTES = 1 << 22
+_START = MAGIC + bytes([VERSION])
+_CONTEXT, _COMPLETE, _METADATA = 1, 2, 4
+_CACHED_BYTES = 256
+
+_FOREIGN = {
+    b"\x89PNG": "a PNG file",
+    b"\xff\xd8\xff": "a JPEG file",
+    b"II*\0": "a TIFF file",
+    b"MM\0*": "a TIFF file",
+    b"GIF8": "a GIF file",
+    b"\x93NUMPY": "a NumPy file",
+}
+
+
+class Header(NamedTuple):
+    pages: tuple[PageHeader, ...]
+    entropy: str
+    complete: bool
+    """Whether the payload holds every plane of every stream."""
+    payload_length: int
+    """Without its CRCs."""
+    metadata_size: int
+
+    def pack(self) -> bytes:
+        flags = _CONTEXT * (self.entropy == "context") | _COMPLETE * self.complete
+        lengths = varint.pack(self.payload_length)
+        if self.metadata_size:
+            flags |= _METADATA
+            lengths += varint.pack(self.metadata_size)
+        body = b"".join([bytes([flags]), lengths, *[page.packed for page in self.pages]])
+        _check_size(len(body))
+        return checkpoints.with_crc(_START + varint.pack(len(body)) + body)
+
+    @property
+    def pixels(self) -> int:
+        return sum(page.pixels for page in self.pages)
+
+    @property
+    def exact(self) -> bool:
+        return self.complete and all(page.reversible for page in self.pages)
+
+    @property
+    def smallest_size(self) -> int:
+        """Of a file with this header and metadata, and no payload."""
+        return len(self._replace(payload_length=0).pack()) + self.metadata_size
+
+    def room(self, size: int) -> int:
+        """The longest payload with which the file takes at most `size` bytes, no fewer than the smallest."""
+        spare = size - self.smallest_size
+        length = checkpoints.longest_payload(spare)
+        while len(self._replace(payload_length=length).pack()) + self.metadata_size > (
+            size - checkpoints.sealed_size(length)
+        ):
+            length -= 1
+        return length
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise LimitError(f"the header takes {size:,} bytes, and the format's limit is {MAX_BYTES:,}")
+
+
+def _read_pages(data: bytes) -> tuple[PageHeader, ...]:
+    reader = varint.Reader(data)
+    pages = [read_page(reader)]
+    while reader.left:
+        pages.append(read_page(reader))
+    return tuple(pages)
+
+
+_cached_pages = lru_cache(maxsize=128)(_read_pages)
+
+
+def _refuse_start(start: bytes) -> FormatError:
+    if not start:
+        return TruncatedError("the stream is empty: 0 bytes")
+    if _START.startswith(start):
+        return TruncatedError(f"the stream is cut short inside its header, after {len(start)} bytes")
+    if start.startswith(MAGIC):
+        return UnsupportedError(
+            f"the stream has format version {start[len(MAGIC)]}, and this release reads version {VERSION}. "
+            "Upgrade gpucodec, or check that the file is undamaged."
+        )
+    kind = next(
+        (f" It looks like {name}." for magic, name in _FOREIGN.items() if start.startswith(magic)), ""
+    )
+    return FormatError(f"not a .gpc stream: it starts with {start[:4]!r}, not the magic {MAGIC!r}.{kind}")
+
+
+def read_header(data: memoryview) -> tuple[Header, int]:
+    """The header at the start of `data`, checked, and its size."""
+    if data[: len(_START)] != _START:
+        raise _refuse_start(bytes(data[:8]))
+    reader = varint.Reader(data, len(_START))
+    try:
+        body_size = reader.varint()
+    except EOFError:
+        raise TruncatedError(f"the stream is cut short inside its header, after {len(data)} bytes") from None
+    _check_size(body_size)
+    size = reader.position + body_size + checkpoints.CRC_BYTES
+    if size > len(data):
+        raise TruncatedError(f"the stream is cut short inside its header: {len(data):,} of {size:,} bytes")
+    checkpoints.check_trailer("header", data[:size])
+
+    reader.data = data[: size - checkpoints.CRC_BYTES]
+    try:
+        flags = reader.byte()
+        if flags > _CONTEXT | _COMPLETE | _METADATA:
+            raise UnsupportedError(
+                f"the stream uses feature flag {flags.bit_length() - 1}, which is unknown here. "
+                "Upgrade gpucodec."
+            )
+        payload_length = reader.varint()
+        metadata_size = reader.varint() if flags & _METADATA else 0
+        pages = (_cached_pages if body_size < _CACHED_BYTES else _read_pages)(reader.take(reader.left))
+    except EOFError:
+        raise FormatError("the stream's header is invalid: it ends inside a field") from None
+    metadata.check_size(metadata_size)
+    if flags & _METADATA and metadata_size <= checkpoints.CRC_BYTES:
+        raise FormatError(f"the stream's header is invalid: {metadata_size} bytes of metadata")
+    entropy = "context" if flags & _CONTEXT else "raw"
+    return Header(pages, entropy, bool(flags & _COMPLETE), payload_length, metadata_size), size
