@@ -1,0 +1,1 @@
+"""The host coders, which turn bit-plane maps into a payload and back."""
