@@ -1,0 +1,87 @@
+"""What the interface asks of a back end."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._coders.base import Part, Payload, Source
+from .._errors import ArgumentError, Error
+from .._format.geometry import Plan
+
+Array: TypeAlias = Any
+"""A NumPy array, or a CuPy array on a device."""
+
+
+class EncodeJob(NamedTuple):
+    """One file to encode."""
+
+    layers: Sequence[tuple[Plan, Array]]
+    """Samples as [picture, channel, row, column], in the layer's dtype, with any strides."""
+    entropy: str
+    room: int | None
+
+
+class DecodeJob(NamedTuple):
+    """One file to decode."""
+
+    source: Source
+    parts: Sequence[Part]
+    outputs: Sequence[Array]
+    """For each part, the window's samples as [picture, channel, row, column], with any strides."""
+
+
+class Backend(ABC):
+    """Turns samples into payloads and back. The defaults suit arrays on the host."""
+
+    name: str
+    batched = False
+    """True to get a whole batch in one call. Otherwise each item comes alone, on one of the threads."""
+
+    @abstractmethod
+    def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]: ...
+
+    @abstractmethod
+    def decode(self, jobs: Sequence[DecodeJob], threads: int) -> list[Error | None]:
+        """Fills the outputs. Gives, for each job, what was wrong with its bytes."""
+
+    def namespace(self, array: Array) -> ModuleType:
+        """The module whose functions work on this array."""
+        return np
+
+    def empty(self, shape: tuple[int, ...], dtype: str) -> Array:
+        """A new array where the caller wants results."""
+        return np.empty(shape, dtype)
+
+    def as_input(self, value: object) -> Array:
+        """The caller's samples as an array in native byte order."""
+        if type(value) is np.ndarray:
+            array = value
+        elif isinstance(value, np.ndarray) and hasattr(value, "mask"):
+            raise ArgumentError("a masked array would lose its mask. Pass array.filled(value) instead.")
+        else:
+            try:
+                array = np.asarray(value)
+            except (TypeError, ValueError, RuntimeError) as error:
+                raise ArgumentError(f"cannot read a {type(value).__name__} as an array: {error}") from error
+        if not array.dtype.isnative or not array.flags.aligned:
+            array = array.astype(array.dtype.newbyteorder("="))
+        return array
+
+    def as_output(self, out: object) -> Array:
+        """An array that shares its memory with the caller's `out`."""
+        try:
+            # Of the ways to get at a CPU tensor, this one yields a writable view in every NumPy 2.
+            shares = isinstance(out, np.ndarray | memoryview) or hasattr(out, "__dlpack__")
+            array = np.asarray(out) if shares else None
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise ArgumentError(f"cannot write into out, a {type(out).__name__}: {error}") from error
+        if array is None:
+            raise ArgumentError(f"out must be an array or a tensor, not a {type(out).__name__}")
+        if not array.flags.writeable:
+            raise ArgumentError("out is read-only")
+        if not array.flags.aligned:
+            raise ArgumentError("out is not aligned to its item size")
+        return array

@@ -1,0 +1,5 @@
+"""The back end in NumPy alone: the readable statement of the format."""
+
+from .backend import NumpyBackend
+
+__all__ = ["NumpyBackend"]
