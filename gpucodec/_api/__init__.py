@@ -1,0 +1,1 @@
+"""The public interface: checks arguments once, and hands plain jobs to a back end."""

@@ -1,0 +1,18 @@
+"""Reducing a picture beyond the depth of its transform."""
+
+from types import ModuleType
+
+from .._backends.base import Array
+
+
+def average(samples: Array, halvings: int, xp: ModuleType) -> Array:
+    """The rounded means of 2**halvings x 2**halvings boxes, which the picture's edges may cut."""
+    sums, counts = samples.astype("int64"), []
+    for axis in (-2, -1):
+        length = sums.shape[axis]
+        ends = xp.minimum(xp.arange(1, -(-length >> halvings) + 1) << halvings, length)
+        running = xp.take(xp.cumsum(sums, axis=axis), ends - 1, axis=axis)
+        sums = xp.diff(running, axis=axis, prepend=0)
+        counts.append(xp.diff(ends, prepend=0))
+    count = counts[0][:, None] * counts[1]
+    return ((2 * sums + count) // (2 * count)).astype(samples.dtype)

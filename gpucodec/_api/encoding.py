@@ -1,0 +1,158 @@
+"""encode and encode_batch."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
+
+from .. import _backends
+from .._backends.base import Array, Backend, EncodeJob
+from .._errors import ArgumentError, Error
+from .._format.geometry import Plan, default_levels
+from .._format.header import Header
+from .._format.page import COLOUR_CHANNELS, COLOURS, DTYPES, PageHeader, check_limits, other_axes
+from .._format.transforms import Transform
+from . import batch, checks, layout
+from .options import EncodeOptions, parse_encode
+from .pages import Page, Pages
+from .streams import room_for
+
+_STEP_LOG2 = -1
+"""Half a sample: the complete lossy stream is all but exact, and a budget cuts it far sooner."""
+_COLOUR_BY_CHANNELS = {1: "gray", 2: "gray-alpha", 3: "rgb", 4: "rgba"}
+_PER_ITEM = ("bpp", "size", "psnr", "max_error", "metadata")
+
+
+class _Task(NamedTuple):
+    header: Header
+    """Without the payload's length."""
+    job: EncodeJob
+    tail: bytes
+
+
+def encode(
+    array: Any,
+    *,
+    bpp: float | None = None,
+    size: int | None = None,
+    psnr: float | None = None,
+    max_error: float | None = None,
+    transform: str | None = None,
+    entropy: str = "raw",
+    channel_axis: int | Literal["auto"] | None = "auto",
+    metadata: Mapping[str, bytes] | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    stream: Any = None,
+) -> bytes:
+    """Compresses an array into a .gpc stream: losslessly, unless one target is given.
+
+    Args:
+        array: Bools, integers or floats with at least one axis, on the host or on a GPU.
+        bpp: The most bits for each pixel, header and metadata included.
+        size: The most bytes, header and metadata included.
+        psnr: The least PSNR, in dB.
+        max_error: The most that any sample may change.
+        transform: Reversible: "dd137" (the lossless default), "cdf53", "iupilw1", "iupilw3", "iupilw5" or
+            "iupilw7". Lossy: "cdf97" (the lossy default), "dct8" or "dct16".
+        entropy: "raw" is fast, "context" is smaller.
+        channel_axis: The axis of the channels, None if there is none, or "auto" to tell by the shape.
+        metadata: Names and bytes to store with the picture.
+        backend: "auto" follows the data. Or "cuda", "native" or "numpy". All write the same bytes.
+        threads: Host threads to use. By default, one for each core.
+        stream: The CUDA stream on which `array` is ready.
+    """
+    options = parse_encode(bpp, size, psnr, max_error, transform, entropy, channel_axis, metadata)
+    chosen = _backends.select(backend, _first_array(array), stream=stream)
+    return _finish([_prepare(array, options, chosen)], chosen, checks.thread_count(threads))[0]
+
+
+def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", **options: Any) -> list[Any]:
+    """Compresses a sequence of arrays, or the items along a stacked array's first axis, into a list of bytes.
+
+    Takes the options of `encode`. A target or `metadata` may be a list with one value for each item.
+    An error has the item's `index`; with errors="return" it takes the item's place in the result.
+    """
+    items = batch.items_of("arrays", arrays)
+    threads = checks.thread_count(options.pop("threads", None))
+    on_gpu = next(filter(_backends.on_gpu, map(_first_array, items)), None)
+    backend = _backends.select(options.pop("backend", "auto"), on_gpu, stream=options.pop("stream", None))
+    parsed = batch.options_per_item(options, _PER_ITEM, len(items), parse_encode)
+
+    def prepare(item: int) -> _Task | Error:
+        own = parsed[item]
+        return own if isinstance(own, Error) else batch.attempt(_prepare, items[item], own, backend)
+
+    def work(some: Sequence[int], threads: int) -> list[bytes | Error]:
+        return batch.run_valid(lambda tasks: _finish(tasks, backend, threads), [prepare(i) for i in some])
+
+    return batch.run(work, len(items), backend, threads, errors)
+
+
+def _pages_of(value: Any, channel_axis: int | Literal["auto"] | None = "auto") -> tuple[Page, ...]:
+    if isinstance(value, Pages):
+        if not value.pages:
+            raise ArgumentError("a file needs at least one page")
+        return value.pages
+    return (value if isinstance(value, Page) else Page(value, channel_axis),)
+
+
+def _first_array(value: Any) -> Any:
+    return _pages_of(value)[0].array if isinstance(value, Page | Pages) else value
+
+
+def _prepare(value: Any, options: EncodeOptions, backend: Backend) -> _Task:
+    pages: list[PageHeader] = []
+    layers: list[tuple[Plan, Array]] = []
+    for page in _pages_of(value, options.channel_axis):
+        array = backend.as_input(page.array)
+        if array.dtype.kind not in "biuf" or array.ndim == 0:
+            found = f"a {type(page.array).__name__} with dtype {array.dtype} and shape {array.shape}"
+            raise ArgumentError(f"expected bools, integers or floats with at least one axis, not {found}")
+        look = page.channel_axis, page.colour, page.orientation
+        pages.append(_describe(array.shape, array.dtype, *look, options.transform))
+        if pages[-1].samples:
+            samples = layout.flat_stack(layout.by_picture(array, pages[-1].channel_axis))
+            layers.append((pages[-1].plans[0], samples.view("uint8") if array.dtype.kind == "b" else samples))
+    header = Header(tuple(pages), options.entropy, False, 0, len(options.metadata))
+    room = room_for(header, options.size, options.bpp)
+    return _Task(header, EncodeJob(layers, options.entropy, room), options.metadata)
+
+
+@lru_cache(maxsize=128)
+def _describe(
+    shape: tuple[int, ...],
+    dtype: Any,
+    channel_axis: int | Literal["auto"] | None,
+    colour: str | None,
+    orientation: int,
+    transform: Transform,
+) -> PageHeader:
+    if dtype.name not in DTYPES[:5]:
+        raise ArgumentError(f"dtype {dtype} is not supported. Use one of {', '.join(DTYPES)}.")
+    if channel_axis == "auto":
+        axis = layout.auto_channel_axis(shape)
+    else:
+        axis = None if channel_axis is None else checks.axis("channel_axis", channel_axis, len(shape))
+    if axis is not None and len(shape) == 1:
+        raise ArgumentError("channel_axis names the array's only axis, which leaves none for the picture")
+    check_limits(shape, axis)
+    channels = 1 if axis is None else shape[axis]
+    colour = checks.one_of("colour", colour or _COLOUR_BY_CHANNELS.get(channels, "other"), COLOURS)
+    if COLOUR_CHANNELS.get(colour, channels) != channels:
+        raise ArgumentError(f"{colour} needs {COLOUR_CHANNELS[colour]} channels, not {channels}")
+    if orientation not in range(1, 9):
+        raise ArgumentError(f"orientation must be from 1 to 8, not {orientation!r}")
+    levels = default_levels(transform, *(1, *other_axes(shape, axis))[-2:])
+    step_log2 = 0 if transform.reversible else _STEP_LOG2
+    coding = transform, levels, colour in ("rgb", "rgba"), step_log2
+    return PageHeader(shape, dtype.name, axis, colour, orientation, *coding)
+
+
+def _finish(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[bytes]:
+    payloads = backend.encode([task.job for task in tasks], threads)
+    return [
+        payload.seal(
+            Header(header.pages, header.entropy, payload.complete, payload.length, len(tail)).pack(), tail
+        )
+        for (header, _, tail), payload in zip(tasks, payloads, strict=True)
+    ]

@@ -1,0 +1,143 @@
+"""The options of encode and decode, parsed once into frozen values."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+from .._errors import ArgumentError
+from .._format import metadata as metadata_block
+from .._format.transforms import DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS, Transform
+from . import checks
+
+ENTROPY_MODES = ("raw",)
+DEFAULT_MAX_SAMPLES = 1 << 31
+
+
+class EncodeOptions(NamedTuple):
+    bpp: float | None
+    size: int | None
+    transform: Transform
+    entropy: str
+    channel_axis: int | Literal["auto"] | None
+    metadata: bytes
+    """Packed."""
+
+
+class DecodeOptions(NamedTuple):
+    max_bytes: int | None
+    bpp: float | None
+    reduce: int
+    region: tuple[slice, ...] | None
+    index: int | tuple[int, ...] | None
+    channel_axis: int | Literal["stored"] | None
+    partial: bool
+    max_samples: int
+
+
+def _refuse_unknown(unknown: Mapping[str, Any]) -> None:
+    if unknown:
+        raise ArgumentError(f"unknown option {next(iter(unknown))!r}")
+
+
+def _channel_axis(value: Any, word: str) -> Any:
+    if isinstance(value, str) and value != word:
+        raise ArgumentError(f"channel_axis must be {word!r}, an axis or None, not {value!r}")
+    return value if value is None or isinstance(value, str) else checks.integer("channel_axis", value)
+
+
+def _metadata(metadata: Any) -> bytes:
+    if not isinstance(metadata, Mapping):
+        raise ArgumentError(f"metadata must map names to bytes, not be a {type(metadata).__name__}")
+    for name, value in metadata.items():
+        if not isinstance(name, str) or name.encode(errors="replace").decode() != name:
+            raise ArgumentError(f"a metadata name must be a string of valid Unicode, not {name!r}")
+        if not isinstance(value, bytes | bytearray | memoryview):
+            raise ArgumentError(f"metadata[{name!r}] must be bytes, not a {type(value).__name__}")
+    return metadata_block.pack({name: bytes(value) for name, value in metadata.items()})
+
+
+def parse_encode(
+    bpp: Any = None,
+    size: Any = None,
+    psnr: Any = None,
+    max_error: Any = None,
+    transform: Any = None,
+    entropy: Any = "raw",
+    channel_axis: Any = "auto",
+    metadata: Any = None,
+    **unknown: Any,
+) -> EncodeOptions:
+    _refuse_unknown(unknown)
+    checks.at_most_one(bpp=bpp, size=size, psnr=psnr, max_error=max_error)
+    if psnr is not None or max_error is not None:
+        raise ArgumentError("psnr and max_error are not written yet")
+    lossless = bpp is None and size is None
+    if transform is None:
+        chosen = DEFAULT_LOSSLESS if lossless else DEFAULT_LOSSY
+    else:
+        chosen = TRANSFORMS[checks.one_of("transform", transform, tuple(TRANSFORMS))]
+    if lossless and not chosen.reversible:
+        raise ArgumentError(
+            f"transform={chosen.name!r} is lossy, so it needs a target: give bpp, size or psnr. "
+            f"For lossless coding, choose a reversible transform such as {DEFAULT_LOSSLESS.name!r}."
+        )
+    return EncodeOptions(
+        None if bpp is None else checks.positive("bpp", bpp),
+        None if size is None else checks.integer("size", size, 0),
+        chosen,
+        checks.one_of("entropy", entropy, ENTROPY_MODES),
+        _channel_axis(channel_axis, "auto"),
+        b"" if metadata is None else _metadata(metadata),
+    )
+
+
+def _region(region: Any) -> tuple[slice, ...]:
+    parts = (region,) if isinstance(region, slice) else region
+    if not isinstance(parts, tuple | list) or not all(isinstance(part, slice) for part in parts):
+        raise ArgumentError(f"region must be two slices, such as np.s_[0:224, 100:324], not {region!r}")
+    for part in parts:
+        for end in (part.start, part.stop):
+            if end is not None:
+                checks.integer("the end of a slice in region", end)
+        if part.step not in (None, 1):
+            raise ArgumentError(f"region takes slices with a step of 1, not {part.step!r}. Use reduce.")
+    return tuple(parts)
+
+
+def parse_decode(
+    max_bytes: Any = None,
+    bpp: Any = None,
+    reduce: Any = 0,
+    region: Any = None,
+    index: Any = None,
+    channel_axis: Any = "stored",
+    partial: Any = False,
+    max_samples: Any = None,
+    **unknown: Any,
+) -> DecodeOptions:
+    _refuse_unknown(unknown)
+    checks.at_most_one(max_bytes=max_bytes, bpp=bpp)
+    if isinstance(index, tuple):
+        index = tuple(checks.integer("index", part) for part in index)
+    elif index is not None:
+        index = checks.integer("index", index)
+    if not hasattr(partial, "__bool__") or getattr(partial, "ndim", 0) or partial not in (True, False):
+        raise ArgumentError(f"partial must be True or False, not {partial!r}")
+    return DecodeOptions(
+        None if max_bytes is None else checks.integer("max_bytes", max_bytes, 0),
+        None if bpp is None else checks.positive("bpp", bpp),
+        min(checks.integer("reduce", reduce, 0), 31),  # by then every side is 1
+        None if region is None else _region(region),
+        index,
+        _channel_axis(channel_axis, "stored"),
+        bool(partial) or max_bytes is not None or bpp is not None,
+        DEFAULT_MAX_SAMPLES if max_samples is None else checks.integer("max_samples", max_samples, 0),
+    )
+
+
+def parse_device(device: Any) -> str:
+    """Takes a torch.device too."""
+    name = str(device)
+    if name != "cpu" and not re.fullmatch(r"cuda(:[0-9]+)?", name):
+        raise ArgumentError(f"device must be 'cpu', 'cuda' or 'cuda:N', not {device!r}")
+    return name

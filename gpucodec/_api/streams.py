@@ -1,0 +1,126 @@
+"""What needs no decoding: info and truncate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._errors import ArgumentError
+from .._format import checkpoints
+from .._format.container import open_container
+from .._format.header import VERSION, Header
+from .._format.page import PageHeader
+from . import checks
+
+
+@dataclass(frozen=True, kw_only=True)
+class PageInfo:
+    """One page of a stream."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    channel_axis: int | None
+    colour: str
+    """One of "gray", "gray-alpha", "rgb", "rgba", "cmyk" and "other"."""
+    orientation: int
+    """As in EXIF, 1 to 8. `decode` does not apply it."""
+    transform: str
+    levels: int
+    step: float | None
+    """The quantiser's step in the array's units, or None if the complete stream is exact."""
+    pixels: int
+    """Samples divided by channels: what `bpp` counts."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamInfo(PageInfo):
+    """What a stream's header says. The fields of PageInfo are the first page's, but `pixels` counts all."""
+
+    pages: tuple[PageInfo, ...]
+    version: int
+    entropy: str
+    exact: bool
+    """Whether the whole stream decodes to the very array that was encoded."""
+    size: int
+    """The bytes of the whole stream, even if only a prefix was given."""
+    header_size: int
+    """The shortest prefix that decodes."""
+    metadata: Mapping[str, bytes] | None
+    """None if there is some, but the prefix does not reach it."""
+
+    @property
+    def bpp(self) -> float:
+        """Bits of the whole stream for each pixel. Infinite for an empty array."""
+        return 8 * self.size / self.pixels if self.pixels else float("inf")
+
+
+def _page_info(page: PageHeader) -> PageInfo:
+    return PageInfo(
+        shape=page.shape,
+        dtype=np.dtype(page.dtype),
+        channel_axis=page.channel_axis,
+        colour=page.colour,
+        orientation=page.orientation,
+        transform=page.transform.name,
+        levels=page.levels,
+        step=None if page.reversible else 2.0**page.step_log2,
+        pixels=page.pixels,
+    )
+
+
+def info(data: Any) -> StreamInfo:
+    """Describes a stream, or any prefix that holds its header. The payload is not checked."""
+    container = open_container(checks.stream_bytes(data))
+    header = container.header
+    pages = tuple(map(_page_info, header.pages))
+    first = {field.name: getattr(pages[0], field.name) for field in fields(PageInfo)}
+    return StreamInfo(
+        **{**first, "pixels": header.pixels},
+        pages=pages,
+        version=VERSION,
+        entropy=header.entropy,
+        exact=header.exact,
+        size=container.size,
+        header_size=container.header_size,
+        metadata=container.metadata(),
+    )
+
+
+def room_for(header: Header, size: int | None, bpp: float | None) -> int | None:
+    """The payload bytes that a target leaves, or None if there is no target."""
+    if bpp is not None:
+        size = checks.budget(bpp, header.pixels)
+    if size is None:
+        return None
+    smallest = header.smallest_size
+    if size < smallest:
+        target = f"size={size}" if bpp is None else f"bpp={bpp:g} is {size:,} bytes here, which"
+        rate = f" ({8 * smallest / header.pixels:.4g} bpp)" if header.pixels else ""
+        parts = "header and metadata" if header.metadata_size else "header"
+        raise ArgumentError(f"{target} is too small: the minimum is {smallest} bytes{rate}, for the {parts}")
+    return header.room(min(size, 1 << 60))
+
+
+def truncate(data: Any, *, size: int | None = None, bpp: float | None = None) -> bytes:
+    """Cuts a stream to at most `size` bytes or `bpp` bits for each pixel, with no decoding.
+
+    The result is a whole stream: it has its own CRCs and keeps the metadata. A stream that already fits
+    comes back unchanged.
+    """
+    checks.at_most_one(size=size, bpp=bpp)
+    if size is None and bpp is None:
+        raise ArgumentError("truncate needs a target: give size or bpp")
+    size = None if size is None else checks.integer("size", size, 0)
+    bpp = None if bpp is None else checks.positive("bpp", bpp)
+    view = checks.stream_bytes(data)
+    container = open_container(view)
+    container.require_whole("truncate seals only what it can check, so it needs the whole stream.")
+    container.metadata()
+    payload = checkpoints.unseal(container.sealed, container.header.payload_length)
+    room = room_for(container.header, size, bpp)
+    assert room is not None
+    if room >= len(payload):
+        return bytes(view)
+    header = container.header._replace(complete=False, payload_length=room)
+    return b"".join([header.pack(), *checkpoints.seal(memoryview(payload)[:room]), container.tail])
