@@ -1,6 +1,7 @@
 """The test images: one folder a set, as PNG or .npy files."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
 
 import imagecodecs
@@ -34,6 +35,25 @@ def load(folder: Path) -> dict[str, np.ndarray]:
         path.stem: np.load(path) if path.suffix.lower() == ".npy" else imagecodecs.imread(path)
         for path in paths
     }
+
+
+def is_stack(image: np.ndarray) -> bool:
+    """Whether a 3-D array is a volume of slices, and not a picture with its channels last."""
+    return image.ndim == 3 and image.shape[-1] > 16
+
+
+def pixels(image: np.ndarray) -> int:
+    return image.size if image.ndim < 3 or is_stack(image) else image.size // image.shape[-1]
+
+
+def crops(pictures: Iterable[np.ndarray], side: int) -> list[np.ndarray]:
+    """Each picture cut into squares. What is left over at the edges is dropped."""
+    return [
+        picture[y : y + side, x : x + side].copy()
+        for picture in pictures
+        for y in range(0, picture.shape[0] - side + 1, side)
+        for x in range(0, picture.shape[1] - side + 1, side)
+    ]
 
 
 def psnr(original: np.ndarray, decoded: np.ndarray) -> float:

@@ -1,0 +1,1 @@
+"""Both papers, reproduced with their baselines: `python -m bench.papers`."""
