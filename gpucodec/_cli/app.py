@@ -1,0 +1,240 @@
+"""The commands. Each imports what it needs when it runs, so that --help answers at once."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import options as o
+from .running import FAILED, plain_errors, read_list, run_job, write_job
+
+
+def _examples(*lines: str) -> str:
+    return "Examples:\n\n" + "\n\n".join(f"gpucodec {line}" for line in lines)
+
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=_examples(
+        "demo",
+        "compress photos/ packed/",
+        "verify packed/ --against photos/",
+        "decompress packed/ restored/",
+    ),
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpucodec {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _gpucodec(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Compress images and arrays once; read them back at any byte budget or resolution.
+
+    The exit status is 0 when all went well, 1 when a file failed, and 2 for a wrong call.
+    """
+
+
+@app.command(
+    epilog=_examples(
+        "compress photo.png photo.gpc",
+        "compress scans/ packed/ --verify --copy-others",
+        "compress train/ shards/ --bpp 2 --shards 1GB",
+        "compress s3://in/raw s3://out/packed --scheduler tcp://head:8786",
+    )
+)
+def compress(
+    source: o.Images,
+    destination: o.StreamsOut,
+    bpp: o.Bpp = None,
+    size: o.Size = None,
+    psnr: o.Psnr = None,
+    max_error: o.MaxError = None,
+    transform: o.Transform = None,
+    entropy: o.Entropy = "raw",
+    shards: o.Shards = None,
+    files_from: o.FilesFrom = None,
+    verify: o.Verify = False,
+    copy_others: o.CopyOthers = False,
+    overwrite: o.Overwrite = False,
+    max_samples: o.MaxSamples = None,
+    report: o.Report = None,
+    backend: o.Backend = "auto",
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Compress images: losslessly, unless you give a target.
+
+    Reads PNG, JPEG, TIFF, WebP, AVIF, BMP, GIF, PNM and .npy.
+    SRC/a/b.png becomes DEST/a/b.png.gpc. A second run skips what is finished.
+    """
+    with plain_errors():
+        from .._collection import commands
+
+        targets = {"bpp": bpp, "size": size, "psnr": psnr, "max_error": max_error}
+        options = {**targets, "transform": transform, "entropy": entropy}
+        output = commands.Output(destination, overwrite, copy_others, shards)
+        work = partial(commands.compress, source, output, options, files=read_list(files_from), verify=verify)
+        write_job("Compressing", "Compressed", work, backend, threads, scheduler, max_samples, report)
+
+
+@app.command(
+    epilog=_examples(
+        "decompress photo.gpc photo.png",
+        "decompress packed/ restored/",
+        "decompress packed/ thumbnails/ --reduce 3",
+    )
+)
+def decompress(
+    source: o.Streams,
+    destination: o.ImagesOut,
+    bpp: o.ReadBpp = None,
+    max_bytes: o.MaxBytes = None,
+    reduce: o.Reduce = 0,
+    accept_partial: o.Partial = False,
+    copy_others: o.KeepOthers = True,
+    overwrite: o.Overwrite = False,
+    max_samples: o.MaxSamples = None,
+    report: o.Report = None,
+    backend: o.Backend = "auto",
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Restore images, whole or at a lower quality or resolution.
+
+    PNG, TIFF and .npy files get their names back.
+    The others become PNG or TIFF: b.jpg.png.
+    """
+    with plain_errors():
+        from .._collection import commands
+
+        options = {"bpp": bpp, "max_bytes": max_bytes, "reduce": reduce, "partial": accept_partial}
+        work = partial(
+            commands.decompress, source, commands.Output(destination, overwrite, copy_others), options
+        )
+        write_job("Decompressing", "Restored", work, backend, threads, scheduler, max_samples, report)
+
+
+@app.command(epilog=_examples("verify packed/", "verify packed/ --against photos/ --report check.jsonl"))
+def verify(
+    path: o.Collection,
+    against: o.Against = None,
+    files_from: o.FilesFrom = None,
+    max_samples: o.MaxSamples = None,
+    report: o.Report = None,
+    backend: o.Backend = "auto",
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Decode every file, and say whether the originals may be deleted.
+
+    With --against, it fails for any source file that has no copy,
+    and says which copies are exact.
+    """
+    with plain_errors():
+        from .._collection import commands
+        from .summary import show_verification
+
+        work = partial(commands.verify, path, against, files=read_list(files_from))
+        summary, cpu_reason = run_job("Verifying", work, backend, threads, scheduler, max_samples, report)
+        show_verification(summary, cpu_reason, against is not None, files_from is not None)
+        checked = summary.counts.total() - summary.counts["skipped"]
+        raise typer.Exit(0 if summary.ok and checked else FAILED)
+
+
+@app.command(
+    epilog=_examples("truncate packed/ small/ --bpp 1", "truncate photo.gpc preview.gpc --size 20kB")
+)
+def truncate(
+    source: o.Streams,
+    destination: o.StreamsOut,
+    bpp: o.Bpp = None,
+    size: o.Size = None,
+    shards: o.Shards = None,
+    copy_others: o.KeepOthers = True,
+    overwrite: o.Overwrite = False,
+    report: o.Report = None,
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Make smaller copies of .gpc files, with no decoding."""
+    with plain_errors():
+        from .._collection import commands
+
+        output = commands.Output(destination, overwrite, copy_others, shards)
+        work = partial(commands.truncate, source, output, {"bpp": bpp, "size": size})
+        write_job("Truncating", "Truncated", work, "auto", threads, scheduler, None, report)
+
+
+@app.command(
+    epilog=_examples(
+        "transcode packed/ archive/ --entropy context", "transcode archive/ train/ --entropy raw"
+    )
+)
+def transcode(
+    source: o.Streams,
+    destination: o.StreamsOut,
+    entropy: o.Entropy,
+    shards: o.Shards = None,
+    copy_others: o.KeepOthers = True,
+    overwrite: o.Overwrite = False,
+    max_samples: o.MaxSamples = None,
+    report: o.Report = None,
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Move .gpc files between the fast coder and the small one, with no loss."""
+    with plain_errors():
+        from .._collection import commands
+
+        output = commands.Output(destination, overwrite, copy_others, shards)
+        work = partial(commands.transcode, source, output, entropy)
+        write_job("Transcoding", "Transcoded", work, "auto", threads, scheduler, max_samples, report)
+
+
+@app.command(epilog=_examples("info photo.gpc", "info packed/ --json"))
+def info(
+    path: o.Collection,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each file.")] = False,
+) -> None:
+    """Describe .gpc files from their headers."""
+    with plain_errors():
+        from . import describe
+
+        raise typer.Exit(describe.run(path, as_json))
+
+
+@app.command(epilog=_examples("demo", "demo ~/Pictures --output budgets.png"))
+def demo(
+    folder: Annotated[
+        str | None,
+        typer.Argument(metavar="[FOLDER]", help="Your own images, of which it takes the first eight."),
+    ] = None,
+    output: Annotated[str, typer.Option(metavar="FILE", help="The picture to write.")] = "gpucodec-demo.png",
+    backend: o.Backend = "auto",
+) -> None:
+    """Compress a few photographs, check them, and draw one at growing budgets."""
+    with plain_errors():
+        from .demo import run
+
+        raise typer.Exit(run(folder, output, backend))
+
+
+@app.command(epilog=_examples("doctor"))
+def doctor() -> None:
+    """Report the back ends and the GPUs, and check each GPU against the CPU."""
+    with plain_errors():
+        from .doctor import run
+
+        raise typer.Exit(run())

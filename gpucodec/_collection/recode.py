@@ -1,0 +1,47 @@
+"""Streams to streams: truncating and transcoding."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from .._api.batch import attempt
+from .._api.streams import StreamInfo, info
+from .._errors import Error
+from . import names, streams
+from .outcomes import Outcome, Status
+from .storage import Span
+from .streams import Stamp
+from .task import Desk, StreamTask
+from .walk import Item
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recode(StreamTask[tuple[bytes, StreamInfo], bytes]):
+    change: Callable[[bytes], bytes]
+    decodes: bool
+    """Whether `change` needs memory for the samples."""
+
+    def output_name(self, item: Item) -> str:
+        name = self.destination.file_name or item.name
+        return names.stem(name) + names.SUFFIX if self.destination.sharded else name
+
+    def load(self, item: Item, span: Span, desk: Desk) -> tuple[bytes, StreamInfo] | Outcome:
+        if not self.single and not names.is_stream(item.name):
+            return self.other(item, span, desk)
+        data = desk.read(span)
+        stream = streams.checked(data)
+        desk.admit(*(streams.sample_counts(stream) if self.decodes else (0, len(data))))
+        return data, stream
+
+    def process(self, loaded: Sequence[tuple[bytes, StreamInfo]], desk: Desk) -> Sequence[bytes | Error]:
+        return [attempt(self.change, data) for data, _ in loaded]
+
+    def store(self, item: Item, loaded: tuple[bytes, StreamInfo], result: bytes, desk: Desk) -> Outcome:
+        data, source = loaded
+        present = self.present(item, desk)
+        status: Status = "written" if present is None else "unchanged" if present == result else "replaced"
+        if present is not None and status == "replaced":
+            stream = self.replaceable(item, present, Stamp.of_stream(source))
+            # As when the source and the destination are given the wrong way round.
+            if stream and stream.exact and not source.exact:
+                self.destination.require_overwrite(self.output_name(item), "is exact, and its source is not")
+        return self.put(item, result, status, desk, bytes_in=len(data), pixels=info(result).pixels)

@@ -1,0 +1,118 @@
+"""Between pictures and .gpc streams, and the stamp by which a stream names its source."""
+
+import hashlib
+import math
+import os
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._api import checks
+from .._api.decoding import decode_batch
+from .._api.pages import Page
+from .._api.streams import StreamInfo, info
+from .._errors import Error, UnsupportedError
+from .._files.picture import Picture
+from .._format import checkpoints, metadata
+from .._format.container import open_container
+from .._format.header import MAGIC
+from . import names
+
+STAMP = "source.id"
+NAME = "source.name"
+"""The source's name, where the stream's own had to be shortened."""
+
+
+class Stamp(NamedTuple):
+    """Sixteen bytes in every stream that `compress` writes. With them, a collection needs no journal."""
+
+    content: bytes
+    name: bytes
+    settings: bytes = bytes(4)
+    """Covers the options and the stream's header, so that a cut or transcoded stream is not finished."""
+
+    @classmethod
+    def of_source(cls, name: str, data: bytes) -> "Stamp":
+        return cls(hashlib.sha256(data).digest()[:8], _crc(os.fsencode(names.base(name))))
+
+    @classmethod
+    def of_stream(cls, stream: StreamInfo) -> "Stamp | None":
+        packed = (stream.metadata or {}).get(STAMP, b"")
+        return cls(packed[:8], packed[8:12], packed[12:]) if len(packed) == 16 else None
+
+    def sealed(self, options: bytes, data: bytes) -> "Stamp":
+        return self._replace(settings=_crc(options + data[: open_container(memoryview(data)).header_size]))
+
+    def pack(self) -> bytes:
+        return b"".join(self)
+
+
+def _crc(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4, "little")
+
+
+def with_metadata(data: bytes, entries: Mapping[str, bytes]) -> bytes:
+    """Put other metadata of the very same size in a stream."""
+    block = metadata.pack(entries)
+    return b"".join([memoryview(data)[: -len(block)], block])
+
+
+def checked(data: bytes) -> StreamInfo:
+    """Describe a stream whose length and CRCs are all right, with no decoding."""
+    container = open_container(memoryview(data))
+    container.require_whole("Restore it from another copy, or decompress what is there with --partial.")
+    checkpoints.unseal(container.sealed, container.header.payload_length)
+    return info(data)
+
+
+def is_wreck(data: bytes, error: Error) -> bool:
+    """Whether bytes that `checked` refused are what is left of a stream, and not somebody's file."""
+    return MAGIC.startswith(data[: len(MAGIC)]) and not isinstance(error, UnsupportedError)
+
+
+def sample_counts(stream: StreamInfo) -> tuple[int, int]:
+    """The samples of all pages, and their bytes."""
+    counts = [(math.prod(page.shape), page.dtype.itemsize) for page in stream.pages]
+    return sum(count for count, _ in counts), sum(count * size for count, size in counts)
+
+
+def decode_pictures(streams: Sequence[tuple[bytes, StreamInfo]], **options: Any) -> list[Picture | Error]:
+    """Decode all pages of all streams as one batch."""
+    pages = [
+        (data, n if len(stream.pages) > 1 else None)
+        for data, stream in streams
+        for n in range(len(stream.pages))
+    ]
+    arrays = iter(
+        decode_batch([data for data, _ in pages], index=[n for _, n in pages], errors="return", **options)
+    )
+    pictures: list[Picture | Error] = []
+    for data, stream in streams:
+        decoded = [(next(arrays), page) for page in stream.pages]
+        error = next((array for array, _ in decoded if isinstance(array, Error)), None)
+        budget = options.get("max_bytes") or len(data)
+        if options.get("bpp"):
+            budget = checks.budget(options["bpp"], stream.pixels)
+        exact = stream.exact and min(budget, len(data)) >= stream.size and not options.get("reduce")
+        made = tuple(Page(array, page.channel_axis, page.colour, page.orientation) for array, page in decoded)
+        pictures.append(error or Picture(made, stream.metadata or {}, exact))
+    return pictures
+
+
+def same_shapes(first: Picture, second: Picture) -> bool:
+    def shapes(picture: Picture) -> list[tuple[object, ...]]:
+        return [(page.array.shape, page.array.dtype) for page in picture.pages]
+
+    return shapes(first) == shapes(second)
+
+
+def same_samples(first: Picture, second: Picture) -> bool:
+    """Bit for bit, so that NaN equals itself and -0.0 is not 0.0."""
+
+    def bits(page: Page) -> Any:
+        return page.array.view(f"u{page.array.itemsize}") if page.array.dtype.kind == "f" else page.array
+
+    pairs = zip(first.pages, second.pages, strict=False)
+    return same_shapes(first, second) and all(np.array_equal(bits(a), bits(b)) for a, b in pairs)

@@ -1,0 +1,249 @@
+"""What all commands do with a batch of files: load each, process them together, store each."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from .. import _files
+from .._api.streams import StreamInfo
+from .._errors import Error, FormatError, LimitError
+from .._files import kinds
+from .._files.picture import Picture
+from . import shards, streams
+from .destination import Destination
+from .outcomes import Outcome, Status, failure
+from .storage import Span
+from .walk import Item
+from .workers import LARGE, Workers
+
+Loaded = TypeVar("Loaded")
+Result = TypeVar("Result")
+
+_ONE_READ = 1 << 20
+
+
+class _AdmittedError(Error):
+    """Ends the reading of a file whose size was all that was wanted."""
+
+
+class Desk:
+    """What one worker has to hand for one batch."""
+
+    def __init__(self, workers: Workers, max_samples: int, alone: bool) -> None:
+        self.workers = workers
+        self.weight = 0
+        """The bytes of samples that are loaded and not yet stored."""
+        self.spooled: dict[str, list[bytes]] = {}
+        """Outputs as tar members, by their source's name."""
+        self._max_samples = max_samples
+        self._alone = alone
+        self._reserved = 0
+
+    @property
+    def codec(self) -> dict[str, Any]:
+        """Options for the codec. Files are spread over the cores, unless there is just one or it is large."""
+        threads = self.workers.threads if self._alone or self._reserved else 1
+        return {"backend": self.workers.backend, "threads": threads}
+
+    @property
+    def decoder(self) -> dict[str, Any]:
+        return {**self.codec, "max_samples": self._max_samples}
+
+    def admit(self, samples: int, size: int) -> None:
+        self._check(samples)
+        self.weight += size
+        if size > LARGE and not self._reserved:
+            self.workers.reserve(size)
+            self._reserved = size
+
+    def _check(self, samples: int) -> None:
+        if samples > self._max_samples:
+            raise LimitError(
+                f"it has {samples:,} samples, over the limit of {self._max_samples:,}; "
+                f"pass --max-samples {samples} to lift it"
+            )
+
+    def release(self) -> None:
+        if self._reserved:
+            self.workers.release(self._reserved)
+        self.weight = self._reserved = 0
+
+    def read(self, span: Span) -> bytes:
+        with self.workers.waiting():
+            return span.read()
+
+    def read_source(self, name: str, span: Span) -> tuple[str | None, bytes]:
+        """A source's format and bytes. Of a file that is no image, or is too large, little is read."""
+
+        def check_only(samples: int, size: int) -> None:
+            self._check(samples)
+            raise _AdmittedError
+
+        with self.workers.waiting():
+            data = span.read(None if span.size <= _ONE_READ else kinds.HEAD_SIZE)
+            kind = kinds.identify(data[: kinds.HEAD_SIZE], name)
+            if kind and span.size > LARGE:
+                with span.place.open() as file, suppress(_AdmittedError):
+                    _files.read(file, kind, check_only)
+            return kind, span.read() if kind and span.size > _ONE_READ else data
+
+    def picture(self, kind: str, data: bytes) -> Picture:
+        return _files.read(io.BytesIO(data), kind, self.admit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task(ABC, Generic[Loaded, Result]):
+    """It pickles, to run on Dask."""
+
+    max_samples: int
+    single: bool
+    """The source is one file."""
+
+    @abstractmethod
+    def load(self, item: Item, span: Span, desk: Desk) -> Loaded | Outcome: ...
+
+    @abstractmethod
+    def process(self, loaded: Sequence[Loaded], desk: Desk) -> Sequence[Result | Error]: ...
+
+    @abstractmethod
+    def store(self, item: Item, loaded: Loaded, result: Result, desk: Desk) -> Outcome: ...
+
+    def close(self, outcomes: list[Outcome], desk: Desk) -> list[Outcome]:
+        return outcomes
+
+    def advice(self, outcome: Outcome) -> str | None:
+        """What the user should hear, once, on account of this outcome."""
+        return None
+
+    def run(self, items: Sequence[Item], number: int, workers: Workers) -> list[Outcome]:
+        """An outcome for each item in order, unless the job stops. No file's fault touches another."""
+        desk = Desk(workers, self.max_samples, self.single)
+        outcomes: dict[int, Outcome] = {}
+        pending: dict[int, Loaded] = {}
+        with workers.computing(), workers.device(number):
+            try:
+                for at, item in enumerate(items):
+                    if workers.stop.is_set():
+                        return []
+                    loaded = self._load(item, desk)
+                    if isinstance(loaded, Outcome):
+                        outcomes[at] = loaded
+                    else:
+                        pending[at] = loaded
+                    del loaded
+                    if desk.weight >= workers.batch_bytes or at == len(items) - 1:
+                        outcomes |= self._flush(items, pending, desk)
+                        pending.clear()
+                        desk.release()
+            finally:
+                desk.release()
+            return self.close([outcomes[at] for at in range(len(items))], desk)
+
+    def _load(self, item: Item, desk: Desk) -> Loaded | Outcome:
+        if item.span is None:
+            return Outcome(item.name, "failed", item.problem)
+        try:
+            return self.load(item, item.span, desk)
+        except Exception as error:
+            return failure(item.name, error)
+
+    def _flush(self, items: Sequence[Item], pending: dict[int, Loaded], desk: Desk) -> dict[int, Outcome]:
+        if not pending:
+            return {}
+        try:
+            results = self.process(list(pending.values()), desk)
+        except Exception as error:
+            if len(pending) == 1:
+                return {at: failure(items[at].name, error) for at in pending}
+            return {at: self._flush(items, {at: loaded}, desk)[at] for at, loaded in pending.items()}
+        outcomes = {}
+        for (at, loaded), result in zip(pending.items(), results, strict=True):
+            try:
+                if isinstance(result, Error):
+                    raise result
+                outcomes[at] = self.store(items[at], loaded, result, desk)
+            except Exception as error:
+                outcomes[at] = failure(items[at].name, error)
+        return outcomes
+
+
+@dataclass(frozen=True, kw_only=True)
+class WritingTask(Task[Loaded, Result]):
+    destination: Destination
+    copy_others: bool
+
+    def other(self, item: Item, span: Span, desk: Desk) -> Outcome:
+        if not self.copy_others:
+            return Outcome(item.name, "skipped", bytes_in=span.size)
+        with desk.workers.waiting():
+            copied = self.destination.copy(item, span)
+        return Outcome(item.name, "copied" if copied else "unchanged", "", item.name, span.size, span.size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamTask(WritingTask[Loaded, Result]):
+    """Writes .gpc streams, into a folder or shards."""
+
+    @abstractmethod
+    def output_name(self, item: Item) -> str: ...
+
+    def present(self, item: Item, desk: Desk) -> bytes | None:
+        with desk.workers.waiting():
+            span = (
+                item.member
+                if self.destination.sharded
+                else self.destination.present(item, self.output_name(item))
+            )
+            return span.read() if span else None
+
+    def replaceable(self, item: Item, present: bytes, stamp: streams.Stamp | None) -> StreamInfo | None:
+        """Describe the stream in an output's place, or give None for a damaged one.
+
+        Raises if it is not an earlier copy of the source that has this stamp, unless told to overwrite.
+        """
+        name = self.output_name(item)
+        try:
+            stream = streams.checked(present)
+        except (FormatError, LimitError) as error:
+            if not streams.is_wreck(present, error):
+                self.destination.require_overwrite(name, "exists, and gpucodec did not write it")
+            return None
+        theirs = streams.Stamp.of_stream(stream)
+        if theirs is None or stamp is None:
+            self.destination.require_overwrite(name, "exists, and is not from an earlier run on this file")
+        elif theirs.name != stamp.name and theirs.content != stamp.content:
+            self.destination.require_overwrite(name, "is the copy of another file")
+        return stream
+
+    def put(self, item: Item, data: bytes, status: Status, desk: Desk, **facts: Any) -> Outcome:
+        name = self.output_name(item)
+        outcome = Outcome(item.name, status, output=name, bytes_out=len(data), **facts)
+        if status == "unchanged" and not item.repack:
+            return outcome
+        if not self.destination.sharded:
+            with desk.workers.waiting():
+                self.destination.write(name, [data], replace=status == "replaced")
+            return outcome
+        desk.spooled[item.name] = [shards.member_header(name, len(data)), data, shards.padding(len(data))]
+        return outcome
+
+    def close(self, outcomes: list[Outcome], desk: Desk) -> list[Outcome]:
+        """Write the batch's tar members as one file, for the packer."""
+        if not desk.spooled:
+            return outcomes
+        place, offset, pieces = self.destination.temporary(), 0, []
+        for at, outcome in enumerate(outcomes):
+            if member := desk.spooled.get(outcome.name):
+                size = sum(map(len, member))
+                outcomes[at] = outcome._replace(spooled=Span(place, size, offset))
+                pieces += member
+                offset += size
+        try:
+            with desk.workers.waiting():
+                place.write(pieces, durable=False)
+        except OSError as error:
+            return [failure(outcome.name, error) if outcome.spooled else outcome for outcome in outcomes]
+        return outcomes

@@ -1,0 +1,125 @@
+"""Checking streams, alone or against their sources."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._api.streams import StreamInfo
+from .._errors import Error
+from .._files.picture import SOURCE, ImageError, Picture
+from . import names, streams
+from .destination import same_bytes
+from .outcomes import Outcome, Status, cause
+from .storage import Place, Span
+from .streams import Stamp
+from .task import Desk, Task
+from .walk import Item
+
+
+class _Pair(NamedTuple):
+    name: str
+    data: bytes
+    stream: StreamInfo
+    source: Picture | None = None
+    source_size: int = 0
+    stamped: bool = False
+    """The stream was made from the very bytes that the source now has."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verify(Task[_Pair, Picture]):
+    """Decodes every stream in full."""
+
+    def load(self, item: Item, span: Span, desk: Desk) -> _Pair | Outcome:
+        if not self.single and not names.is_stream(item.name):
+            return Outcome(item.name, "skipped", bytes_in=span.size)
+        data = desk.read(span)
+        stream = streams.checked(data)
+        desk.admit(*streams.sample_counts(stream))
+        return _Pair(item.name, data, stream)
+
+    def process(self, loaded: Sequence[_Pair], desk: Desk) -> Sequence[Picture | Error]:
+        return streams.decode_pictures([(pair.data, pair.stream) for pair in loaded], **desk.decoder)
+
+    def store(self, item: Item, loaded: _Pair, result: Picture, desk: Desk) -> Outcome:
+        status, message = _verdict(loaded, result)
+        sizes = loaded.source_size, len(loaded.data), loaded.stream.pixels
+        return Outcome(item.name, status, message, loaded.name, *sizes, backend=desk.workers.backend)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VerifyAgainst(Verify):
+    """Its items are the sources."""
+
+    root: Place
+    file_name: str | None
+    loose: bool
+    """Whether files outside shards count."""
+
+    def load(self, item: Item, span: Span, desk: Desk) -> _Pair | Outcome:
+        name = self.file_name or names.extended(item.name)
+        counterpart = item.member or self._loose(name, span)
+        try:
+            kind, data = desk.read_source(item.name, span)
+        except ImageError:
+            if self._is_copied(item, span, desk):
+                return self._copy(item, span)
+            raise
+        if kind is None or counterpart is None:
+            if self._is_copied(item, span, desk):
+                return self._copy(item, span)
+            missing = "it has no compressed copy" if kind else "it is not an image, and has no identical copy"
+            return Outcome(item.name, "failed", missing + ("" if kind else " (compress with --copy-others)"))
+        coded = desk.read(counterpart)
+        try:
+            stream = streams.checked(coded)
+        except Error as error:
+            return Outcome(item.name, "failed", f"{name}: {cause(error)}", name)
+        source = desk.picture(kind, data)
+        desk.admit(*streams.sample_counts(stream))
+        stamp = Stamp.of_stream(stream)
+        stamped = stamp is not None and stamp.content == Stamp.of_source(item.name, data).content
+        return _Pair(name, coded, stream, source, len(data), stamped)
+
+    def _loose(self, name: str, source: Span) -> Span | None:
+        place = self.root / name
+        found = place.stat() if self.loose else None
+        # A link to the source would go with it.
+        if found and found.kind == "file" and place.real != source.place.real:
+            return Span(place, found.size)
+        return None
+
+    def _is_copied(self, item: Item, span: Span, desk: Desk) -> bool:
+        with desk.workers.waiting():
+            copy = self._loose(self.file_name or item.name, span)
+            return copy is not None and same_bytes(span, copy)
+
+    def _copy(self, item: Item, span: Span) -> Outcome:
+        return Outcome(item.name, "exact", "", item.name, span.size, span.size)
+
+
+def _verdict(pair: _Pair, decoded: Picture) -> tuple[Status, str]:
+    source = pair.source
+    if source is None:
+        return "intact", ""
+    stale = f"{pair.name} was made from another file, or the source has changed since; compress it again"
+    if streams.same_samples(source, decoded):
+        kept = decoded.metadata
+        if pair.stamped:
+            lost = sorted(source.metadata.keys() - kept.keys())
+            return (
+                ("lossy", f"the samples are exact, but {', '.join(lost)} was left out")
+                if lost
+                else ("exact", "")
+            )
+        changed = sorted(
+            name for name, value in source.metadata.items() if name != SOURCE and kept.get(name) != value
+        )
+        if changed:
+            return "failed", f"{pair.name} has the same samples, but not the same {', '.join(changed)}"
+        return "exact", ""
+    if not pair.stamped:
+        return "failed", stale
+    if pair.stream.exact or not streams.same_shapes(source, decoded):
+        return "failed", f"{pair.name} decodes to other samples than the source has"
+    return "lossy", f"a lossy copy, at {pair.stream.bpp:.3g} bpp"
