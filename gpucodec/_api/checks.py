@@ -4,6 +4,7 @@ import math
 import numbers
 import operator
 import os
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,17 @@ def positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise ArgumentError(f"{name} must be a positive, finite number, not {value!r}")
     return float(value)
+
+
+def bound(name: str, value: Any) -> float:
+    """A number from 0 up, as a float that is no greater."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value < math.inf:  # type: ignore[operator]
+        raise ArgumentError(f"{name} must be a finite number, 0 or more, not {value!r}")
+    exact: Any = int(value) if isinstance(value, numbers.Integral) else value
+    if isinstance(exact, numbers.Rational) and exact > sys.float_info.max:  # type: ignore[operator]
+        return sys.float_info.max
+    number = float(exact) + 0.0
+    return math.nextafter(number, 0) if number > exact else number
 
 
 def one_of(name: str, value: Any, choices: Sequence[str]) -> str:

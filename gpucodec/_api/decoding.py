@@ -13,6 +13,7 @@ from . import batch, checks, layout
 from .averaging import average
 from .options import DecodeOptions, parse_decode, parse_device
 from .selection import choose_page, select
+from .values.joining import Joining
 
 _PER_ITEM = ("max_bytes", "bpp", "region", "index")
 
@@ -23,6 +24,8 @@ class _Task(NamedTuple):
     pending: Array | None
     """The view of the result that the job's output must still be brought into, if any."""
     halvings: int
+    joining: Joining | None = None
+    """What makes the result, if the page is not one plain layer."""
 
 
 def decode(
@@ -101,6 +104,14 @@ def decode_batch(streams: Any, *, errors: Literal["raise", "return"] = "raise", 
     )
 
 
+def decode_into(data: bytes, page: int | None, out: Array, backend: Backend, threads: int) -> None:
+    """Decodes a whole page of a stream that the encoder has just made."""
+    options = parse_decode(index=page, max_samples=out.size)
+    (result,) = _finish([_prepare(data, options, out, backend)], backend, threads)
+    if isinstance(result, Error):
+        raise result
+
+
 def _open(data: Any, options: DecodeOptions) -> Container:
     view = checks.stream_bytes(data)
     limit = options.max_bytes
@@ -145,12 +156,15 @@ def _prepare(data: Any, options: DecodeOptions, out: Any, backend: Backend) -> _
     array = _result(selection.shape, page.dtype, out, backend)
     result = array if out is None else out
 
-    streams = [sum(plan.streams for plan in each.plans) for each in header.pages]
+    streams = [each.streams for each in header.pages]
     source = Source(container.sealed, header.payload_length, sum(streams), header.entropy)
     if array.size == 0:
         return _Task(DecodeJob(source, (), ()), result, None, 0)
-    window = selection.window(page.plans[0])
     view = layout.by_picture(array.view("uint8") if page.dtype == "bool" else array, selection.channel_axis)
+    if page.values is not None:
+        joining = Joining(page, selection, sum(streams[:number]), container.complete, backend.namespace(view))
+        return _Task(DecodeJob(source, joining.parts, joining.outputs), result, view, 0, joining)
+    window = selection.window(page.plans[0])
     halvings = selection.reduce - window.level
     if halvings or not layout.stack_is_flat(view):
         y0, y1, x0, x1 = window.rect
@@ -165,7 +179,9 @@ def _prepare(data: Any, options: DecodeOptions, out: Any, backend: Backend) -> _
 def _finish(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[Any]:
     results = []
     for task, error in zip(tasks, backend.decode([task.job for task in tasks], threads), strict=True):
-        if error is None and task.pending is not None:
+        if error is None and task.joining is not None:
+            task.joining.into(task.pending)
+        elif error is None and task.pending is not None:
             (samples,) = task.job.outputs
             if task.halvings:
                 samples = average(samples, task.halvings, backend.namespace(samples))

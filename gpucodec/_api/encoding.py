@@ -12,9 +12,11 @@ from .._format.header import Header
 from .._format.page import COLOUR_CHANNELS, COLOURS, DTYPES, PageHeader, check_limits, other_axes
 from .._format.transforms import Transform
 from . import batch, checks, layout
+from . import psnr as psnr_target
 from .options import EncodeOptions, parse_encode
 from .pages import Page, Pages
 from .streams import room_for
+from .values.planning import code, mask_room
 
 _STEP_LOG2 = -1
 """Half a sample: the complete lossy stream is all but exact, and a budget cuts it far sooner."""
@@ -63,7 +65,9 @@ def encode(
     """
     options = parse_encode(bpp, size, psnr, max_error, transform, entropy, channel_axis, metadata)
     chosen = _backends.select(backend, _first_array(array), stream=stream)
-    return _finish([_prepare(array, options, chosen)], chosen, checks.thread_count(threads))[0]
+    count = checks.thread_count(threads)
+    task = _prepare(array, options, chosen, count)
+    return task if isinstance(task, bytes) else _finish([task], chosen, count)[0]
 
 
 def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", **options: Any) -> list[Any]:
@@ -78,12 +82,14 @@ def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", *
     backend = _backends.select(options.pop("backend", "auto"), on_gpu, stream=options.pop("stream", None))
     parsed = batch.options_per_item(options, _PER_ITEM, len(items), parse_encode)
 
-    def prepare(item: int) -> _Task | Error:
+    def prepare(item: int, threads: int) -> _Task | bytes | Error:
         own = parsed[item]
-        return own if isinstance(own, Error) else batch.attempt(_prepare, items[item], own, backend)
+        return own if isinstance(own, Error) else batch.attempt(_prepare, items[item], own, backend, threads)
 
     def work(some: Sequence[int], threads: int) -> list[bytes | Error]:
-        return batch.run_valid(lambda tasks: _finish(tasks, backend, threads), [prepare(i) for i in some])
+        tasks = [prepare(i, threads) for i in some]
+        streams = iter(_finish([task for task in tasks if isinstance(task, _Task)], backend, threads))
+        return [next(streams) if isinstance(task, _Task) else task for task in tasks]
 
     return batch.run(work, len(items), backend, threads, errors)
 
@@ -100,21 +106,34 @@ def _first_array(value: Any) -> Any:
     return _pages_of(value)[0].array if isinstance(value, Page | Pages) else value
 
 
-def _prepare(value: Any, options: EncodeOptions, backend: Backend) -> _Task:
+def _samples_of(page: Page, transform: Transform, backend: Backend) -> tuple[PageHeader, Array]:
+    """The page's header, and its samples as [picture, channel, row, column] unless it is empty."""
+    array = backend.as_input(page.array)
+    if array.dtype.kind not in "biuf" or array.ndim == 0:
+        found = f"a {type(page.array).__name__} with dtype {array.dtype} and shape {array.shape}"
+        raise ArgumentError(f"expected bools, integers or floats with at least one axis, not {found}")
+    header = _describe(array.shape, array.dtype, page.channel_axis, page.colour, page.orientation, transform)
+    if not header.samples:
+        return header, None
+    samples = layout.flat_stack(layout.by_picture(array, header.channel_axis))
+    return header, samples.view("uint8") if array.dtype.kind == "b" else samples
+
+
+def _prepare(value: Any, options: EncodeOptions, backend: Backend, threads: int) -> _Task | bytes:
+    """What is left for the back end, or the stream itself if it took a search."""
+    given = [_samples_of(page, options.transform, backend) for page in _pages_of(value, options.channel_axis)]
+    if options.psnr is not None:
+        return psnr_target.encode(given, options, backend, threads)
     pages: list[PageHeader] = []
     layers: list[tuple[Plan, Array]] = []
-    for page in _pages_of(value, options.channel_axis):
-        array = backend.as_input(page.array)
-        if array.dtype.kind not in "biuf" or array.ndim == 0:
-            found = f"a {type(page.array).__name__} with dtype {array.dtype} and shape {array.shape}"
-            raise ArgumentError(f"expected bools, integers or floats with at least one axis, not {found}")
-        look = page.channel_axis, page.colour, page.orientation
-        pages.append(_describe(array.shape, array.dtype, *look, options.transform))
-        if pages[-1].samples:
-            samples = layout.flat_stack(layout.by_picture(array, pages[-1].channel_axis))
-            layers.append((pages[-1].plans[0], samples.view("uint8") if array.dtype.kind == "b" else samples))
+    for page, samples in given:
+        if page.samples:
+            page, own = code(page, samples, options.max_error, backend)
+            layers += own
+        pages.append(page)
     header = Header(tuple(pages), options.entropy, False, 0, len(options.metadata))
-    room = room_for(header, options.size, options.bpp)
+    least = 0 if options.size is None and options.bpp is None else mask_room(layers, options.entropy, backend)
+    room = room_for(header, options.size, options.bpp, least)
     return _Task(header, EncodeJob(layers, options.entropy, room), options.metadata)
 
 
@@ -127,7 +146,7 @@ def _describe(
     orientation: int,
     transform: Transform,
 ) -> PageHeader:
-    if dtype.name not in DTYPES[:5]:
+    if dtype.name not in DTYPES:
         raise ArgumentError(f"dtype {dtype} is not supported. Use one of {', '.join(DTYPES)}.")
     if channel_axis == "auto":
         axis = layout.auto_channel_axis(shape)

@@ -16,6 +16,9 @@ DEFAULT_MAX_SAMPLES = 1 << 31
 class EncodeOptions(NamedTuple):
     bpp: float | None
     size: int | None
+    psnr: float | None
+    max_error: float
+    """0 unless it is the target."""
     transform: Transform
     entropy: str
     channel_axis: int | Literal["auto"] | None
@@ -69,13 +72,16 @@ def parse_encode(
 ) -> EncodeOptions:
     _refuse_unknown(unknown)
     checks.at_most_one(bpp=bpp, size=size, psnr=psnr, max_error=max_error)
-    if psnr is not None or max_error is not None:
-        raise ArgumentError("psnr and max_error are not written yet")
-    lossless = bpp is None and size is None
+    lossless = bpp is None and size is None and psnr is None
     if transform is None:
         chosen = DEFAULT_LOSSLESS if lossless else DEFAULT_LOSSY
     else:
         chosen = TRANSFORMS[checks.one_of("transform", transform, tuple(TRANSFORMS))]
+    if max_error is not None and not chosen.reversible:
+        raise ArgumentError(
+            f"transform={chosen.name!r} is lossy, so it cannot hold max_error. "
+            f"Leave it out, or choose a reversible transform such as {DEFAULT_LOSSLESS.name!r}."
+        )
     if lossless and not chosen.reversible:
         raise ArgumentError(
             f"transform={chosen.name!r} is lossy, so it needs a target: give bpp, size or psnr. "
@@ -84,6 +90,8 @@ def parse_encode(
     return EncodeOptions(
         None if bpp is None else checks.positive("bpp", bpp),
         None if size is None else checks.integer("size", size, 0),
+        None if psnr is None else checks.positive("psnr", psnr),
+        0.0 if max_error is None else checks.bound("max_error", max_error),
         chosen,
         checks.one_of("entropy", entropy, ENTROPY_MODES),
         _channel_axis(channel_axis, "auto"),

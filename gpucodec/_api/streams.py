@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import ArgumentError
-from .._format import checkpoints
-from .._format.container import open_container
+from .._format import checkpoints, varint
+from .._format.container import Container, open_container
 from .._format.header import VERSION, Header
 from .._format.page import PageHeader
 from . import checks
@@ -29,6 +29,8 @@ class PageInfo:
     levels: int
     step: float | None
     """The quantiser's step in the array's units, or None if the complete stream is exact."""
+    max_error: float | None
+    """The most by which a sample of the whole stream is off: 0 if exact, None if nothing is promised."""
     pixels: int
     """Samples divided by channels: what `bpp` counts."""
 
@@ -55,7 +57,9 @@ class StreamInfo(PageInfo):
         return 8 * self.size / self.pixels if self.pixels else float("inf")
 
 
-def _page_info(page: PageHeader) -> PageInfo:
+def _page_info(page: PageHeader, complete: bool) -> PageInfo:
+    values = page.values
+    bound = 0.0 if page.reversible else None if values is None else values.bound
     return PageInfo(
         shape=page.shape,
         dtype=np.dtype(page.dtype),
@@ -64,7 +68,8 @@ def _page_info(page: PageHeader) -> PageInfo:
         orientation=page.orientation,
         transform=page.transform.name,
         levels=page.levels,
-        step=None if page.reversible else 2.0**page.step_log2,
+        step=None if page.reversible else 2.0**page.step_log2 * (1 if values is None else values.step),
+        max_error=bound if complete else None,
         pixels=page.pixels,
     )
 
@@ -73,7 +78,7 @@ def info(data: Any) -> StreamInfo:
     """Describes a stream, or any prefix that holds its header. The payload is not checked."""
     container = open_container(checks.stream_bytes(data))
     header = container.header
-    pages = tuple(map(_page_info, header.pages))
+    pages = tuple(_page_info(page, header.complete) for page in header.pages)
     first = {field.name: getattr(pages[0], field.name) for field in fields(PageInfo)}
     return StreamInfo(
         **{**first, "pixels": header.pixels},
@@ -87,17 +92,20 @@ def info(data: Any) -> StreamInfo:
     )
 
 
-def room_for(header: Header, size: int | None, bpp: float | None) -> int | None:
-    """The payload bytes that a target leaves, or None if there is no target."""
+def room_for(header: Header, size: int | None, bpp: float | None, masks: int = 0) -> int | None:
+    """The payload bytes that a target leaves, or None if there is no target. `masks` of them are a must."""
     if bpp is not None:
         size = checks.budget(bpp, header.pixels)
     if size is None:
         return None
     smallest = header.smallest_size
+    if masks:
+        smallest += checkpoints.sealed_size(masks) + varint.size(masks)
     if size < smallest:
         target = f"size={size}" if bpp is None else f"bpp={bpp:g} is {size:,} bytes here, which"
         rate = f" ({8 * smallest / header.pixels:.4g} bpp)" if header.pixels else ""
         parts = "header and metadata" if header.metadata_size else "header"
+        parts += ", and the places of NaN, infinities and fill values" if masks else ""
         raise ArgumentError(f"{target} is too small: the minimum is {smallest} bytes{rate}, for the {parts}")
     return header.room(min(size, 1 << 60))
 
@@ -120,7 +128,10 @@ def truncate(data: Any, *, size: int | None = None, bpp: float | None = None) ->
     payload = checkpoints.unseal(container.sealed, container.header.payload_length)
     room = room_for(container.header, size, bpp)
     assert room is not None
-    if room >= len(payload):
-        return bytes(view)
-    header = container.header._replace(complete=False, payload_length=room)
-    return b"".join([header.pack(), *checkpoints.seal(memoryview(payload)[:room]), container.tail])
+    return bytes(view) if room >= len(payload) else cut(container, payload, room)
+
+
+def cut(container: Container, payload: bytes, length: int) -> bytes:
+    """The stream with only the start of its payload, sealed anew."""
+    header = container.header._replace(complete=False, payload_length=length)
+    return b"".join([header.pack(), *checkpoints.seal(memoryview(payload)[:length]), container.tail])
