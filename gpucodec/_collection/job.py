@@ -63,18 +63,23 @@ class Job:
         self.summary = Summary()
         self._settings = settings
         self._observer = settings.observer
-        self._stack = ExitStack()
         self._report: TextIO | None = None
         self._advice: set[str] = set()
         self._start = time.perf_counter()
 
     def __enter__(self) -> "Job":
         settings = self._settings
-        if settings.scheduler is None:
-            threads = checks.thread_count(settings.threads)
-            self._executor: Local | Cluster = Local(settings.backend, threads, self._observer)
-        else:
-            self._executor = Cluster(settings.scheduler, settings.backend, settings.threads, self._observer)
+        with ExitStack() as stack:
+            if settings.report is not None:
+                self._report = stack.enter_context(_open_report(place_of(settings.report)))
+            if settings.scheduler is None:
+                threads = checks.thread_count(settings.threads)
+                self._executor: Local | Cluster = Local(settings.backend, threads, self._observer)
+            else:
+                self._executor = Cluster(
+                    settings.scheduler, settings.backend, settings.threads, self._observer
+                )
+            self._stack = stack.pop_all()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
@@ -93,8 +98,6 @@ class Job:
         self, task: Task[Any, Any], items: Callable[[], Iterable[Item]], shard_size: int | None = None
     ) -> None:
         """`items` may be called twice, to count the files while the work begins."""
-        if self._settings.report is not None and self._report is None:
-            self._report = self.hold(_open_report(place_of(self._settings.report)))
         if self._observer.wants_total:
             self._count(items)
         if shard_size is None or not isinstance(task, StreamTask):

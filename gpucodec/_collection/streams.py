@@ -3,7 +3,6 @@
 import hashlib
 import math
 import os
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -35,7 +34,7 @@ class Stamp(NamedTuple):
 
     @classmethod
     def of_source(cls, name: str, data: bytes) -> "Stamp":
-        return cls(hashlib.sha256(data).digest()[:8], _crc(os.fsencode(names.base(name))))
+        return cls(_hash(data, 8), _hash(os.fsencode(names.base(name)), 4))
 
     @classmethod
     def of_stream(cls, stream: StreamInfo) -> "Stamp | None":
@@ -43,14 +42,16 @@ class Stamp(NamedTuple):
         return cls(packed[:8], packed[8:12], packed[12:]) if len(packed) == 16 else None
 
     def sealed(self, options: bytes, data: bytes) -> "Stamp":
-        return self._replace(settings=_crc(options + data[: open_container(memoryview(data)).header_size]))
+        header = data[: open_container(memoryview(data)).header_size]
+        return self._replace(settings=_hash(options + header, 4))
 
     def pack(self) -> bytes:
         return b"".join(self)
 
 
-def _crc(data: bytes) -> bytes:
-    return zlib.crc32(data).to_bytes(4, "little")
+def _hash(data: bytes, size: int) -> bytes:
+    """Not a CRC, which is the same for all headers, as each ends in its own."""
+    return hashlib.sha256(data).digest()[:size]
 
 
 def with_metadata(data: bytes, entries: Mapping[str, bytes]) -> bytes:

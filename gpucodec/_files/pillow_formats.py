@@ -26,8 +26,11 @@ def read_bmp(file: BinaryIO, admit: Admit) -> Picture:
 
 def read_gif(file: BinaryIO, admit: Admit) -> Picture:
     picture = _read(GifImagePlugin.GifImageFile(file), admit)
-    _check_gif_is_whole(file)
-    return picture
+    file.seek(0)
+    data = file.read()
+    return picture_of(
+        list(picture.pages), {**picture.metadata, names.TRAILER: names.trailer(data[_gif_end(data) :])}
+    )
 
 
 def read_webp(file: BinaryIO, admit: Admit) -> Picture:
@@ -76,9 +79,22 @@ def _read(image: ImageFile.ImageFile, admit: Admit) -> Picture:
     return picture_of([page_of(frame, first.pages[0].orientation) for frame in frames], metadata)
 
 
-def _check_gif_is_whole(file: BinaryIO) -> None:
-    """Pillow takes a GIF that is cut between two frames for a shorter one."""
-    size = file.seek(0, 2)
-    file.seek(max(0, size - 4096))
-    if b"\0;" not in file.read():
-        raise ImageError(f"it is cut short: no end marker after its {size:,} bytes")
+def _gif_end(data: bytes) -> int:
+    """Pillow takes a GIF that is cut between two frames for a shorter one, and says nothing of a trailer."""
+
+    def table_size(flags: int) -> int:
+        return 3 << (flags & 7) + 1 if flags & 0x80 else 0
+
+    try:
+        position = 13 + table_size(data[10])
+        while (block := data[position]) != ord(";"):
+            if block not in b",!":
+                position += 1
+                continue
+            position += 2 if block == ord("!") else 11 + table_size(data[position + 9])
+            while data[position]:
+                position += data[position] + 1
+            position += 1
+    except IndexError:
+        raise ImageError(f"it is cut short: no end marker in its {len(data):,} bytes") from None
+    return position + 1

@@ -105,8 +105,12 @@ def _planes(image: ifd.Directory, page: Any, directories: int, file_size: int) -
         return 1
     if _STK_PLANES in image.tags and not page.is_final:
         raise unreadable("compressed MetaMorph STK")
-    present = (file_size - page.dataoffsets[0]) // page.nbytes if page.is_final else 1
-    if present <= 1:
+    present, rest = divmod(file_size - page.dataoffsets[0], page.nbytes)
+    if (
+        not page.is_final
+        or image.offset - page.dataoffsets[0] - page.nbytes in range(8)
+        or (present, rest // 8) == (1, 0)
+    ):
         return 1  # one plane that was saved out of a stack, with the stack's description
     if present < declared:
         raise ImageError(f"it is cut short: {present:,} of the {declared:,} planes that it declares")

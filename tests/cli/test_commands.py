@@ -1,0 +1,205 @@
+import contextlib
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+from support.image_files import contents, make, photos, pixels, png, samples, saved
+from typer.testing import CliRunner
+
+import gpucodec
+from gpucodec._cli import text
+from gpucodec._cli.app import app
+
+COMMANDS = ["compress", "decompress", "verify", "truncate", "transcode", "info", "demo", "doctor"]
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return make(tmp_path, {"src/a.png": png(0), "src/sub/b.png": png(1), "notes.txt": b"mine"})
+
+
+def run(line, status=0, **options):
+    result = CliRunner().invoke(app, line.split(), catch_exceptions=False, **options)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def test_a_folder_goes_there_and_back_with_a_summary_and_no_bar(here):
+    result = run("compress src out")
+    assert all(
+        part in result.stdout for part in ("Compressed 2 files", "kB in", "kB out", "MPix/s", "Back end")
+    )
+    assert result.stderr == ""
+    assert "2 already done" in run("compress src out").stdout
+    assert "Every original has an exact copy" in run("verify out --against src").stdout
+    run("decompress out back")
+    assert np.array_equal(pixels("back/sub/b.png"), samples(1))
+
+
+def test_the_summary_says_why_no_gpu_was_used(monkeypatch):
+    host = gpucodec._backends.host_name()
+    monkeypatch.setattr(gpucodec._backends, "choose_for_files", lambda name: (host, "there is no driver"))
+    assert f"Back end: {host} (no GPU: there is no driver)" in run("compress src out").stdout
+
+
+def test_a_failed_file_gives_status_1_and_others_are_listed_by_extension(here):
+    make(here, {"src/bad.png": b"", "src/a.txt": b"", "src/b.txt": b""})
+    result = run("compress src out", 1)
+    assert result.stderr == "failed: bad.png: the file is empty\n"
+    assert "2 .txt" in result.stdout
+    assert "Do not delete" in run("verify out --against src", 1).stdout
+
+
+def test_verify_names_lossy_copies_and_does_not_call_them_exact():
+    run("compress src out --bpp 4")
+    result = run("verify out --against src")
+    assert "lossy: sub/b.png" in result.stderr
+    assert "not all are exact" in result.stdout
+
+
+def test_verifying_nothing_is_no_success(here):
+    assert "nothing to check" in run("verify src", 1).stderr
+
+
+def test_flags_reach_the_codec(here):
+    run("compress src/a.png a.gpc --size 1kB --transform dct8 --threads 1 --backend numpy")
+    run("truncate a.gpc b.gpc --size 600")
+    run("decompress b.gpc b.png --reduce 1 --size 400")
+    stream = (here / "b.gpc").read_bytes()
+    assert stream == gpucodec.truncate((here / "a.gpc").read_bytes(), size=600)
+    assert np.array_equal(pixels("b.png"), gpucodec.decode(stream, reduce=1, max_bytes=400))
+
+
+def test_the_entropy_mode_is_chosen_and_changed(here):
+    run("compress src/a.png a.gpc --entropy context")
+    run("transcode a.gpc b.gpc --entropy raw")
+    assert [gpucodec.info((here / name).read_bytes()).entropy for name in ("a.gpc", "b.gpc")] == [
+        "context",
+        "raw",
+    ]
+
+
+def test_a_list_of_files_comes_from_a_file_or_standard_input(here):
+    (here / "list.txt").write_text("sub\\b.png\r\n", encoding="utf-16")
+    run("compress src out --files-from list.txt")
+    assert list(contents("out")) == ["sub/b.png.gpc"]
+    run("compress src other --files-from -", input=b"src/a.png\0")
+    assert list(contents("other")) == ["a.png.gpc"]
+
+
+@pytest.mark.parametrize("shards", ["", "--shards 1MB"])
+def test_info_describes_a_collection_as_text_and_as_json(shards):
+    run(f"compress src out {shards}")
+    assert "sub/b.png.gpc: 24 x 32 x 3 uint8 rgb" in run("info out").stdout
+    first, second = map(json.loads, run("info out --json").stdout.splitlines())
+    assert (first["shape"], first["dtype"], first["exact"]) == ([24, 32, 3], "uint8", True)
+    assert (second["name"], second["metadata"]["source"]) == ("sub/b.png.gpc", 3)
+
+
+def test_info_describes_one_file_and_fails_for_a_cut_or_foreign_one(here):
+    run("compress src/a.png a.gpc")
+    assert "exact" in run("info a.gpc").stdout
+    make(here, {"cut.gpc": (here / "a.gpc").read_bytes()[:100]})
+    assert "it has 100 bytes" in run("info cut.gpc", 1).stderr
+    assert "PNG" in run("info src/a.png", 1).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("compress src", "DEST"),
+        ("compress missing out", "does not exist"),
+        ("compress src src", "another destination"),
+        ("compress src notes.txt", "must be a folder"),
+        ("compress src notes.txt/out", "in the way"),
+        ("compress src out.gpc", "must be a folder"),
+        ("compress src/a.png b.png", "ends in .gpc"),
+        ("compress src out --bpp much", "--bpp"),
+        ("compress src out --bpp nan", "positive"),
+        ("compress src out --size 1XB", "20kB"),
+        ("compress src out --transform haar", "cdf53"),
+        ("compress src out --entropy zip", "raw"),
+        ("compress src out --files-from missing", "cannot read the list"),
+        ("compress src out --report notes.txt", "not a report"),
+        ("compress nowhere://a out", "nowhere://a"),
+        ("decompress src/a.png a.jpg", ".png, .tif or .npy"),
+        ("decompress src out --reduce -1", "reduce"),
+        ("truncate src out", "--bpp or --size"),
+        ("transcode src out", "--entropy"),
+        ("verify src --against src", "itself"),
+        ("verify src --against missing", "does not exist"),
+        ("info missing", "does not exist"),
+        ("demo missing", "does not exist"),
+        ("demo src --output src/a.png", "not the demo's picture"),
+    ],
+)
+def test_a_wrong_call_gives_status_2_names_its_cause_and_changes_nothing(here, line, cause):
+    before = contents(here)
+    assert cause in run(line, 2).stderr
+    assert contents(here) == before
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_examples(command):
+    assert f"gpucodec {command}" in run(f"{command} --help").stdout.partition("Examples")[2]
+
+
+def test_help_loads_no_image_library():
+    command = [sys.executable, "-X", "importtime", "-m", "gpucodec", "compress", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "typer" in imports
+    assert not any(name in imports for name in ("PIL", "tifffile", "imagecodecs", "distributed", "cupy"))
+
+
+def test_on_a_terminal_there_is_a_bar_and_names_are_only_text(here):
+    make(photos(here / "src", 5), {"[bold]:smile:\x1b]0;owned\x07\udcff.png": b""})
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "gpucodec", "compress", "src", "out"]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    with (
+        subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment),
+        open(ours, "rb", 0) as terminal,
+    ):
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError):  # how a terminal ends on Linux
+            while piece := terminal.read(4096):
+                shown += piece
+    assert all(part in shown for part in (b"Compressing", b"8/8", b"B/s", b"left"))
+    assert rb"failed: [bold]:smile:\x1b]0;owned\x07\xff.png: the file is empty" in shown
+    assert b"\x1b]0" not in shown
+
+
+def test_names_in_other_scripts_print_as_they_are_and_direction_marks_do_not():
+    assert text.printable("猫 é\u3000\u202egnp.exe\n") == "猫 é\u3000\\u202egnp.exe\\n"
+
+
+def test_the_demo_checks_real_photographs_and_draws_them_getting_better():
+    result = run("demo")
+    assert result.stdout.count("exact") == 5
+    sheet = pixels("gpucodec-demo.png").astype(float)
+    panels = [sheet[12 + n // 3 * 558 :, 12 + n % 3 * 524 :][:512, :512] for n in range(6)]
+    errors = [np.abs(panel - panels[-1]).mean() for panel in panels]
+    assert errors == sorted(set(errors), reverse=True)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        png(),
+        saved(samples(shape=(9, 7), dtype=np.uint16)),
+        saved(Image.new("CMYK", (5, 1)), "TIFF"),
+        saved(Image.new("1", (1, 1))),
+    ],
+    ids=["rgb", "16-bit", "cmyk", "one pixel"],
+)
+def test_the_demo_takes_the_users_own_images(here, data):
+    make(here, {"own/image": data, "own/labels.txt": b""})
+    for _ in range(2):
+        assert run("demo own").stdout.count("exact") == 1

@@ -1,0 +1,108 @@
+"""`verify --against` answers whether the originals may be deleted."""
+
+import pytest
+from PIL import Image
+from support.image_files import contents, make, png, samples, saved
+
+import gpucodec
+from gpucodec import compress_collection as compress
+from gpucodec._collection import commands
+from gpucodec._collection.job import Settings
+from gpucodec._collection.store import Store
+
+
+@pytest.fixture
+def src(tmp_path):
+    return make(tmp_path / "src", {"a.png": png(0), "sub/b.png": png(1)})
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+def verify(path, against=None):
+    return commands.verify(path, against, Settings())
+
+
+@pytest.mark.parametrize("shards", [None, "1MB"])
+def test_it_says_which_copies_are_exact(src, out, shards):
+    compress(src, out, shards=shards)
+    assert verify(out, src).counts == {"exact": 2}
+    compress(src, out, shards=shards, bpp=4, files=["a.png"])
+    assert verify(out, src).counts == {"exact": 1, "lossy": 1}
+    assert verify(out).counts == {"intact": 2}
+
+
+def test_one_file_is_verified_against_one_source(src, tmp_path):
+    compress(src / "a.png", tmp_path / "x.gpc")
+    assert verify(tmp_path / "x.gpc", src / "a.png").counts == {"exact": 1}
+    assert not verify(tmp_path / "x.gpc", src / "sub/b.png").ok
+
+
+def test_any_source_with_no_counterpart_fails(src, out):
+    compress(src, out)
+    new = {"new.png": png(2), "labels.txt": b"1", "phone.heic": b"....", "cut.png": png()[:99]}
+    make(src, new)
+    assert set(verify(out, src).failures) == set(new)
+    make(out, new)
+    assert verify(out, src).counts == {"exact": 6}
+    make(out, {"labels.txt": b"2"})
+    assert set(verify(out, src).failures) == {"labels.txt"}
+
+
+@pytest.mark.parametrize("options", [{}, {"bpp": 4}])
+def test_a_copy_of_what_the_source_once_was_fails(src, out, options):
+    compress(src, out, **options)
+    make(src, {"a.png": png(5)})
+    assert "has changed" in verify(out, src).failures["a.png"]
+
+
+def test_metadata_that_the_copy_lacks_fails(src, out):
+    compress(src, out)
+    exif = Image.Exif()
+    exif[274] = 3
+    make(src, {"a.png": saved(samples(0), exif=exif), "sub/b.png": saved(samples(1), compress_level=9)})
+    summary = verify(out, src)
+    assert summary.counts == {"failed": 1, "exact": 1}
+    assert "exif" in summary.failures["a.png"]
+
+
+def test_a_link_to_the_source_is_no_copy(src, out):
+    compress(src, out)
+    (out / "labels.txt").symlink_to(make(src, {"labels.txt": b"1"}) / "labels.txt")
+    assert list(verify(out, src).failures) == ["labels.txt"]
+
+
+def test_a_damaged_copy_fails_with_or_without_its_source(src, out):
+    compress(src, out)
+    make(out, {"a.png.gpc": (out / "a.png.gpc").read_bytes()[:-1]})
+    assert "cut short" in verify(out, src).failures["a.png"]
+    (src / "a.png").unlink()
+    assert "cut short" in verify(out, src).failures["a.png.gpc"]
+
+
+@pytest.mark.parametrize("shards", [None, "1MB"])
+def test_truncating_a_collection_cuts_each_stream(src, out, tmp_path, shards):
+    compress(src, out, shards=shards)
+    arguments = out, commands.Output(tmp_path / "small"), {"bpp": 4}, Settings()
+    assert commands.truncate(*arguments).counts == {"written": 2}
+    assert commands.truncate(*arguments).counts == {"unchanged": 2}
+    assert Store(tmp_path / "small").read(1) == gpucodec.truncate(Store(out).read(1), bpp=4)
+    assert list(contents(tmp_path / "small")) == list(contents(out))
+    assert verify(tmp_path / "small", src).counts == {"lossy": 2}
+    backwards = commands.truncate(tmp_path / "small", commands.Output(out), {"bpp": 2}, Settings())
+    assert "is exact" in backwards.failures["a.png.gpc"]
+    assert verify(out, src).counts == {"exact": 2}
+
+
+@pytest.mark.parametrize("shards", [None, "1MB"])
+def test_transcoding_there_and_back_gives_the_same_collection(src, out, tmp_path, shards):
+    compress(src, out, shards=shards)
+    assert commands.transcode(out, commands.Output(tmp_path / "small"), "context", Settings()).ok
+    assert gpucodec.info(Store(tmp_path / "small").read(0)).entropy == "context"
+    assert verify(tmp_path / "small", src).counts == {"exact": 2}
+    commands.transcode(
+        tmp_path / "small", commands.Output(tmp_path / "fast", shards=shards), "raw", Settings()
+    )
+    assert contents(tmp_path / "fast") == contents(out)
