@@ -1,0 +1,34 @@
+"""The back end in the C++ extension. Its maps go to the coder without passing through Python."""
+
+from collections.abc import Sequence
+
+from .._coders.base import Payload
+from .._coders.native import ENTROPY, native_layer, native_window, read
+from .._errors import Error
+from .._extension import extension
+from .base import Backend, DecodeJob, EncodeJob
+
+
+def instruction_set() -> str:
+    """The inner loops that this CPU runs."""
+    return str(extension.instruction_set())
+
+
+class NativeBackend(Backend):
+    name = "native"
+
+    def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]:
+        return [
+            extension.encode([(native_layer(plan), x) for plan, x in layers], ENTROPY[entropy], room, threads)
+            for layers, entropy, room in jobs
+        ]
+
+    def decode(self, jobs: Sequence[DecodeJob], threads: int) -> list[Error | None]:
+        outcomes: list[Error | None] = []
+        for source, parts, outputs in jobs:
+            wanted = [(native_window(window), first, outputs[i]) for i, (window, first) in enumerate(parts)]
+            try:
+                outcomes.append(read(extension.decode, source, wanted, threads))
+            except Error as error:
+                outcomes.append(error)
+        return outcomes

@@ -1,0 +1,59 @@
+"""The coder in the C++ extension."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._errors import FormatError
+from .._extension import extension
+from .._format import checkpoints
+from .._format.geometry import Plan, Window
+from .._format.maps import Maps
+from .base import Part, Payload, PlanesMissingError, Source
+from .tables import layer_table, window_table
+
+ENTROPY = {"raw": 0, "context": 1}
+
+
+@lru_cache(maxsize=128)
+def native_layer(plan: Plan) -> Any:
+    return extension.Layer(layer_table(plan))
+
+
+@lru_cache(maxsize=128)
+def native_window(window: Window) -> Any:
+    return extension.Window(native_layer(window.plan), window_table(window))
+
+
+def read(function: Callable[..., Any], source: Source, parts: list[Any], threads: int) -> Any:
+    """Calls one of the extension's decoders, and turns its complaints into our errors."""
+    try:
+        return function((*source[:3], ENTROPY[source.entropy]), parts, threads)
+    except extension.Damaged as error:
+        problem = str(error)
+    checkpoints.unseal(source.sealed, source.length)  # says which CRC failed, if one did
+    raise FormatError(f"the stream's payload is damaged: {problem}")
+
+
+def encode_maps(layers: Sequence[tuple[Plan, Maps]], entropy: str, room: int | None, threads: int) -> Payload:
+    tables = [
+        (native_layer(plan), *map(np.ascontiguousarray, (maps.top, maps.low, maps.offset, maps.words)))
+        for plan, maps in layers
+    ]
+    try:
+        payload: Payload = extension.encode_maps(tables, ENTROPY[entropy], room, threads)
+    except extension.PlanesMissing:
+        raise PlanesMissingError from None
+    return payload
+
+
+def decode_maps(source: Source, parts: Sequence[Part], threads: int) -> list[Maps]:
+    tables = []
+    for window, first_stream in parts:
+        count = window.plan.layer.pictures * len(window.plan.chunks.band)
+        top, low, refined = np.zeros((3, count), np.uint8)
+        tables.append((native_window(window), first_stream, top, low, refined, np.zeros(count, np.int64)))
+    words = read(extension.decode_maps, source, tables, threads)
+    return [Maps(*table[2:], np.frombuffer(own, np.uint64)) for table, own in zip(tables, words, strict=True)]

@@ -1,0 +1,44 @@
+// The payload's CRCs, as in gpucodec/_format/checkpoints.py. A position counts payload bytes, not CRCs.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "team.h"
+
+namespace gpc {
+
+std::size_t sealed_size(std::size_t length);
+
+// Writes a payload into its sealed form, in order.
+class Sealer {
+ public:
+  Sealer(std::uint8_t* sealed, std::size_t length) : next_(sealed), length_(length) {}
+  // Whatever goes beyond the length is dropped.
+  void append(const std::uint8_t* bytes, std::size_t count);
+
+ private:
+  std::uint8_t* next_;
+  std::size_t length_, position_ = 0;
+  std::uint32_t crc_ = 0;
+};
+
+// A sealed payload, perhaps cut short.
+class Sealed {
+ public:
+  Sealed(std::span<const std::uint8_t> bytes, std::size_t length);
+
+  // How much of the payload is there.
+  std::size_t available() const { return available_; }
+  // Throws BadChecksum unless every CRC that is there matches.
+  void verify(Team& team) const;
+  std::uint8_t at(std::size_t position) const;
+  void copy(std::size_t position, std::size_t count, std::uint8_t* to) const;
+
+ private:
+  std::span<const std::uint8_t> bytes_;
+  std::size_t length_, available_ = 0, checkpoints_ = 0;
+};
+
+}  // namespace gpc

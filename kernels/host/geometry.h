@@ -1,0 +1,145 @@
+// The tables that gpucodec/_format/geometry.py computes, and views of samples and maps.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <stdexcept>
+#include <vector>
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "The extension needs a little-endian machine. gpucodec works without it."
+#endif
+
+#ifdef _MSC_VER
+#define GPC_INLINE __forceinline
+#else
+#define GPC_INLINE inline __attribute__((always_inline))
+#endif
+
+namespace gpc {
+
+using Word = std::uint64_t;
+
+constexpr int kMaxPlanes = 31;
+enum Orientation { kLL, kHL, kLH, kHH };
+enum Parity { kEven, kOdd };
+enum Direction { kForward = 1, kInverse = -1 };
+enum class Lone { kSkip, kDouble, kShrink };
+enum class Entropy { kRaw, kContext };
+enum class Type { kUint8, kInt8, kUint16, kInt16, kInt32, kFloat };
+
+constexpr int size_of(Type type) { return type <= Type::kInt8 ? 1 : type <= Type::kInt16 ? 2 : 4; }
+constexpr int ceil_shift(int value, int bits) { return -(-value >> bits); }
+constexpr int ceil_div(int value, int unit) { return (value + unit - 1) / unit; }
+constexpr int round_up(int value, int unit) { return ceil_div(value, unit) * unit; }
+
+struct Rect {
+  int y0, y1, x0, x1;
+  int height() const { return y1 - y0; }
+  int width() const { return x1 - x0; }
+};
+
+struct Step {
+  int target, sign, shift, count;
+  Lone lone;
+  std::array<int, 4> taps;
+  float lossy_tap;
+};
+
+struct Band {
+  int level, orientation, height, width, side, first, planes;
+  int rows, columns;
+  float scale[2][4];  // [forward, inverse][kind of channel]
+};
+
+struct Chunk {
+  int band, channel, y, x, height, width, shift;
+  int blocks() const { return ceil_shift(height, 3) * ceil_shift(width, 3); }
+};
+
+struct Layer {
+  std::int64_t pictures, slab;
+  int channels, height, width;  // without the DCT's padding
+  Type type;
+  int low, high, offset;
+  bool colour, reversible, centred;
+  int levels, rank, halo;
+  int narrow_levels;  // so many levels fit 16-bit arithmetic
+  std::vector<Step> steps;
+  std::int64_t lone_shrink;
+  std::array<float, 15> dct_factors;
+  int fresh_offset, refined_offset;
+  std::vector<Band> bands;
+  std::vector<Chunk> chunks;       // of one picture
+  std::vector<int> order, starts;  // the chunks of each stream in a slab
+
+  bool is_dct() const { return steps.empty(); }
+  int slab_streams() const { return static_cast<int>(starts.size()) - 1; }
+  std::int64_t streams() const { return (pictures + slab - 1) / slab * slab_streams(); }
+  // Null for an empty band.
+  const Band* band(int level, int orientation) const {
+    for (const Band& each : bands)
+      if (each.level == level && each.orientation == orientation) return &each;
+    return nullptr;
+  }
+};
+
+// What a decode needs of a layer: `spans[level]` of the low band, from `spans[l]` of the bands above it.
+struct Window {
+  const Layer* layer;
+  std::int64_t first_picture, pictures;
+  int level;
+  double gain;
+  std::vector<Rect> spans;
+  std::vector<std::int64_t> streams;
+};
+
+// An array of [picture, channel, row, column], with strides in bytes. It holds the part `rect`.
+struct Samples {
+  char* data;
+  Type type;
+  std::array<std::ptrdiff_t, 4> strides;
+  std::int64_t first_picture;
+  Rect rect;
+  // What a low band between two levels lacks: the level shift, saturation and the colour transform.
+  int low, high, offset;
+  bool colour;
+
+  char* at(std::int64_t picture, int channel, int y, int x) const {
+    return data + (picture - first_picture) * strides[0] + channel * strides[1] + (y - rect.y0) * strides[2] +
+           (x - rect.x0) * strides[3];
+  }
+};
+
+// One chunk's maps, as gpucodec/_format/maps.py describes them.
+struct ChunkMaps {
+  Word* sign;
+  Word* planes;   // M[low], then the planes above
+  Word occupied;  // from a decoder: the blocks that may hold anything
+  std::uint8_t top, low, refined;
+};
+
+// The maps of a run of a layer's pictures.
+struct LayerMaps {
+  const Layer* layer;
+  std::int64_t first_picture;
+  std::vector<ChunkMaps> chunks;
+
+  LayerMaps(const Layer& of, std::int64_t first, std::int64_t pictures)
+      : layer(&of), first_picture(first), chunks(pictures * of.chunks.size()) {}
+  ChunkMaps* picture(std::int64_t index) { return &chunks[(index - first_picture) * layer->chunks.size()]; }
+};
+
+// The payload's bytes make no sense.
+struct Damaged : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+struct BadChecksum : Damaged {
+  BadChecksum() : Damaged("a CRC does not match") {}
+};
+struct PlanesMissing : std::runtime_error {
+  PlanesMissing() : std::runtime_error("the budget reaches a plane that the maps leave out") {}
+};
+
+}  // namespace gpc

@@ -1,0 +1,54 @@
+// Compiles every inner loop for one instruction set: AVX2 if GPC_AVX2 is 1, or else none in particular.
+//
+// The target is set by pragma, after all shared headers. A compiler flag would also reach their inline
+// functions, and the linker could then hand AVX2 copies of those to the portable code.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstring>
+#include <type_traits>
+#include <utility>
+
+#include "../kernels.h"
+
+#if GPC_AVX2
+#include <immintrin.h>
+#if defined(__clang__)
+#pragma clang attribute push(__attribute__((target("avx2,bmi,bmi2,popcnt,pclmul"))), apply_to = function)
+#elif defined(__GNUC__)
+#pragma GCC push_options
+#pragma GCC target("avx2,bmi,bmi2,popcnt,pclmul")
+#endif
+#endif
+
+namespace gpc {
+namespace {
+
+// clang-format off
+#include "vectors.h"
+#include "crc.h"
+#include "colour.h"
+#include "maps.h"
+#include "lifting.h"
+#include "dct.h"
+#include "transform.h"
+#include "bits.h"
+#include "mspeck.h"
+// clang-format on
+
+std::unique_ptr<StreamEncoder> encoder(Entropy, std::vector<Member> members) {
+  return std::unique_ptr<StreamEncoder>(new RawEncoder(std::move(members)));
+}
+
+StreamDecoder decoder(Entropy) { return decode_raw; }
+
+}  // namespace
+}  // namespace gpc
+
+#if GPC_AVX2 && defined(__clang__)
+#pragma clang attribute pop
+#elif GPC_AVX2 && defined(__GNUC__)
+#pragma GCC pop_options
+#endif

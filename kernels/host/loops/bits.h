@@ -1,0 +1,151 @@
+// The word operations that MSPECK is made of, and reading and writing raw bits, least significant first.
+
+constexpr Word kNibbles = 0x1111111111111111;
+
+GPC_INLINE int count_bits(Word word) {
+#if GPC_AVX2
+  return static_cast<int>(_mm_popcnt_u64(word));
+#elif defined(GPC_X86)  // where std::popcount would be a library call
+  word -= word >> 1 & 0x5555555555555555;
+  word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
+  return static_cast<int>(((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * kLowBits >> 56);
+#else
+  return std::popcount(word);
+#endif
+}
+
+GPC_INLINE std::size_t lowest_bit(Word word) {
+#if GPC_AVX2
+  return _tzcnt_u64(word);
+#else
+  return std::countr_zero(word);
+#endif
+}
+
+// Bit 0 of each nibble says whether the nibble has any bit set.
+GPC_INLINE Word any_in_nibbles(Word word) {
+  word |= word >> 1;
+  return (word | word >> 2) & kNibbles;
+}
+
+#if GPC_AVX2
+
+GPC_INLINE Word extract(Word word, Word mask) { return _pext_u64(word, mask); }
+GPC_INLINE Word deposit(Word bits, Word mask) { return _pdep_u64(bits, mask); }
+GPC_INLINE Word children_of(Word sets) { return _pdep_u64(sets, kNibbles) * 15; }
+GPC_INLINE Word parents_of(Word word) { return _pext_u64(any_in_nibbles(word), kNibbles); }
+
+#else
+
+// pext and pdep on bytes, by [mask][value], and each mask's bit count.
+struct ByteTables {
+  std::uint8_t extract[256][256], deposit[256][256], count[256];
+
+  ByteTables() : extract{}, deposit{}, count{} {
+    for (int mask = 1; mask < 256; ++mask) {
+      const int rest = mask & (mask - 1), lowest = mask ^ rest;
+      count[mask] = static_cast<std::uint8_t>(count[rest] + 1);
+      for (int value = 0; value < 256; ++value) {
+        extract[mask][value] = static_cast<std::uint8_t>(extract[rest][value] << 1 | ((value & lowest) != 0));
+        deposit[mask][value] = static_cast<std::uint8_t>(deposit[rest][value >> 1] | (value & 1) * lowest);
+      }
+    }
+  }
+};
+const ByteTables kByteTables;
+
+GPC_INLINE Word extract(Word word, Word mask) {
+  Word bits = 0;
+  for (int shift = 56; shift >= 0; shift -= 8) {
+    const Word part = mask >> shift & 255;
+    bits = bits << kByteTables.count[part] | kByteTables.extract[part][(word & mask) >> shift & 255];
+  }
+  return bits;
+}
+
+GPC_INLINE Word deposit(Word bits, Word mask) {
+  Word word = 0;
+  for (int shift = 0; shift < 64; shift += 8) {
+    const Word part = mask >> shift & 255;
+    word |= Word{kByteTables.deposit[part][bits & 255]} << shift;
+    bits >>= kByteTables.count[part];
+  }
+  return word;
+}
+
+GPC_INLINE Word children_of(Word sets) {
+  sets = (sets | sets << 24) & 0x000000ff000000ff;
+  sets = (sets | sets << 12) & 0x000f000f000f000f;
+  sets = (sets | sets << 6) & 0x0303030303030303;
+  return ((sets | sets << 3) & kNibbles) * 15;
+}
+
+GPC_INLINE Word parents_of(Word word) {
+  word = any_in_nibbles(word);
+  word = (word | word >> 3) & 0x0303030303030303;
+  word = (word | word >> 6) & 0x000f000f000f000f;
+  word = (word | word >> 12) & 0x000000ff000000ff;
+  return (word | word >> 24) & 0xffff;
+}
+
+#endif
+
+// The map of the next level up, from `count` words. Fills whole words.
+GPC_INLINE void coarsen(const Word* map, int count, Word* parents) {
+  int i = 0;
+#if GPC_AVX2
+  for (; i + 4 <= count; i += 4) {
+    const Ints bytes = _mm256_permute4x64_epi64(load_ints(map + i), 0xd8), zero = _mm256_setzero_si256();
+    const Ints low = _mm256_and_si256(bytes, _mm256_set1_epi8(15)), high = _mm256_xor_si256(bytes, low);
+    const auto first = static_cast<std::uint32_t>(
+        _mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_unpacklo_epi8(low, high), zero)));
+    const auto second = static_cast<std::uint32_t>(
+        _mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_unpackhi_epi8(low, high), zero)));
+    parents[i / 4] = ~(first | Word{second} << 32);
+  }
+#endif
+  for (; i < count; i += 4) {
+    Word word = 0;
+    for (int k = 0; k < 4 && i + k < count; ++k) word |= parents_of(map[i + k]) << 16 * k;
+    parents[i / 4] = word;
+  }
+}
+
+// A bit for each 16-bit quarter of a word that is not zero.
+GPC_INLINE Word nonzero_quarters(Word word) {
+  constexpr Word kRest = 0x7fff7fff7fff7fff;
+  return ((((word & kRest) + kRest) | word) & ~kRest) * 0x0000200040008001 >> 60;
+}
+
+// Each access below moves up to 56 bits, or 64 if it is Wide, and touches 9 bytes at most.
+struct BitWriter {
+  std::uint8_t* next;
+  Word pending = 0;
+  Word used = 0;  // under 8
+
+  template <bool Wide>
+  GPC_INLINE void write(Word bits, Word count) {
+    const Word word = pending | bits << used, total = used + count;
+    store(next, word);
+    pending = word >> (total & 56);
+    if constexpr (Wide) pending = total >= 64 ? bits >> 1 >> (63 - used) : pending;
+    next += total >> 3;
+    used = total & 7;
+  }
+};
+
+struct BitReader {
+  const std::uint8_t* bytes;
+  std::size_t end;
+  std::size_t position = 0;
+
+  // The bits above `count` are arbitrary.
+  template <bool Wide>
+  GPC_INLINE Word read(std::size_t count) {
+    const std::uint8_t* from = bytes + (position >> 3);
+    const std::size_t skip = position & 7;
+    position += count;
+    const Word bits = load<Word>(from) >> skip;
+    return Wide ? bits | load<Word>(from + 1) << (8 - skip) : bits;
+  }
+};

@@ -1,0 +1,290 @@
+// One level of a lifting wavelet, run from its description, a row at a time through a ring of rows.
+
+// The terms of a step's sum: tap k takes near[k] and far[k]. See Step in gpucodec/_format/transforms.py.
+template <class T>
+struct Terms {
+  const T* near[4];
+  const T* far[4];
+};
+
+// target += sign * round(sum), over a multiple of 16 samples.
+template <int Taps, bool Centred, class T>
+void lift(T* __restrict target, const Terms<T> terms, int count, const Step& step, int sign) {
+  const int shift = step.shift, half = 1 << shift >> 1;
+  const auto taps = step.taps;
+#if GPC_AVX2
+  if constexpr (sizeof(T) == 2) {
+    const Ints signs = shorts(sign), shifts = _mm256_set1_epi32(shift),
+               q15 = shorts(taps[0] * (1 << 15 >> shift));
+    Ints factors[Taps];
+    for (int k = 0; k < Taps; ++k)
+      factors[k] = _mm256_unpacklo_epi16(shorts(taps[k]), shorts(!Centred ? taps[1] : k ? -taps[k] : half));
+    for (int i = 0; i < count; i += 16) {
+      const auto sum = [&](int k) {
+        const Ints near = load_ints(terms.near[k] + i);
+        return Centred ? near : _mm256_add_epi16(near, load_ints(terms.far[k] + i));
+      };
+      Ints change;
+      if constexpr (Taps == 1) {
+        change = _mm256_mulhrs_epi16(sum(0), q15);
+      } else {
+        Ints low = _mm256_set1_epi32(Centred ? 0 : half), high = low;
+        for (int k = 0; k < (Centred ? Taps : 1); ++k) {
+          const Ints a = sum(k), b = !Centred ? sum(1) : k ? load_ints(terms.far[k] + i) : shorts(1);
+          low = _mm256_add_epi32(low, _mm256_madd_epi16(_mm256_unpacklo_epi16(a, b), factors[k]));
+          high = _mm256_add_epi32(high, _mm256_madd_epi16(_mm256_unpackhi_epi16(a, b), factors[k]));
+        }
+        change = _mm256_packs_epi32(_mm256_srav_epi32(low, shifts), _mm256_srav_epi32(high, shifts));
+      }
+      store_ints(target + i, _mm256_add_epi16(load_ints(target + i), _mm256_sign_epi16(change, signs)));
+    }
+    return;
+  }
+#endif
+  if constexpr (std::is_same_v<T, float>) {
+    const float tap = step.lossy_tap * static_cast<float>(sign);
+    for (int i = 0; i < count; i += 16)
+      for (int j = i; j < i + 16; j += 8)
+        store_floats(target + j, load_floats(target + j) +
+                                     (load_floats(terms.near[0] + j) + load_floats(terms.far[0] + j)) * tap);
+  } else {
+    using Sum = std::conditional_t<Centred && sizeof(T) == 4, std::int64_t, std::int32_t>;  // for Q15 taps
+    const std::int32_t flip = sign >> 1;
+    for (int i = 0; i < count; ++i) {
+      Sum sum = half;
+      for (int k = 0; k < Taps; ++k) {
+        const std::int32_t near = terms.near[k][i], far = terms.far[k][i];
+        sum += Sum{taps[k]} * (!Centred ? near + far : k ? near - far : near);
+      }
+      target[i] = static_cast<T>(target[i] + ((static_cast<std::int32_t>(sum >> shift) ^ flip) - flip));
+    }
+  }
+}
+
+// A step, set up for one direction.
+template <class T>
+struct Lifter {
+  const Step* step;
+  void (*run)(T*, Terms<T>, int, const Step&, int);
+  int sign;
+  int before, after;  // tap k takes source[n + before - k] and source[n + after + k]
+  int lag;            // how many pairs of rows it keeps behind the newest
+
+  Lifter() = default;
+  Lifter(const Step& of, bool centred, Direction direction)
+      : step(&of),
+        sign(of.sign * direction),
+        before(centred ? 0 : of.target - 1),
+        after(centred ? 0 : of.target),
+        lag(0) {
+    if constexpr (std::is_same_v<T, float>) {
+      run = lift<1, false, T>;
+    } else {
+      constexpr decltype(run) kCentred[] = {lift<1, true, T>, lift<2, true, T>, lift<3, true, T>,
+                                            lift<4, true, T>};
+      run = centred ? kCentred[of.count - 1] : of.count == 1 ? lift<1, false, T> : lift<2, false, T>;
+    }
+  }
+  int reach_back() const { return step->count - 1 - before; }
+  int reach_ahead() const { return step->count - 1 + after; }
+};
+
+// One axis of the rectangle that a task transforms. An edge that is not the picture's is mirrored all the
+// same: that spoils only the halo, which the task does not keep.
+struct Axis {
+  int first;   // pair
+  int length;  // in samples
+  bool centred;
+
+  // The pairs from `begin` to `end`, with a halo, of a signal that is `size` long.
+  Axis(int begin, int end, int size, const Layer& layer, int alignment)
+      : first(std::max(0, begin - layer.halo) & -alignment),
+        length(std::min(size, 2 * (end + layer.halo)) - 2 * first),
+        centred(layer.centred) {}
+
+  int count(int parity) const { return (length + 1 - parity) / 2; }
+  // Whether a step must treat its last target as Lone says.
+  bool has_lone(const Step& step) const { return centred && length & 1 && step.target == kEven; }
+
+  int mirror(int index, int parity) const {
+    const int half = count(parity);
+    while (index < 0 || index >= half) {
+      if (centred)
+        index = (index < 0 ? -1 : 2 * half - 1) - index;
+      else
+        index = (index < 0 ? 0 : length - 1) - parity - index;
+    }
+    return index;
+  }
+};
+
+template <class T>
+class Wavelet {
+ public:
+  Wavelet(const Task& task, Direction direction, Axis down, Axis across)
+      : task_(task),
+        layer_(*task.maps->layer),
+        direction_(direction),
+        down_(down),
+        across_(across),
+        pitch_(round_up(across.count(kEven) + 2 * kMargin, 16)),
+        half_(pitch_ * task.channels),
+        steps_(static_cast<int>(layer_.steps.size())) {
+    for (int i = 0; i < steps_; ++i) {
+      Lifter<T>& lifter = lifters_[i];
+      lifter = Lifter<T>(layer_.steps[direction == kForward ? i : steps_ - 1 - i], layer_.centred, direction);
+      // It must find its source ready, and must not change rows that the step before still reads.
+      lifter.lag = lag_ += std::max(lifter.reach_ahead(), i ? lifters_[i - 1].reach_back() : 0);
+    }
+    if (direction == kInverse) lag_ += lifters_[steps_ - 1].reach_back();
+    for (int parity = 0; parity < 2 && across.length > 1; ++parity) {
+      for (int k = 0; k < kMargin; ++k) {
+        left_[parity][k] = across.mirror(-1 - k, parity);
+        right_[parity][k] = across.mirror(across.count(parity) + k, parity);
+      }
+    }
+    const std::size_t size =
+        (std::min(kRing, round_up(down.first % 8 + down.count(kEven), 8)) * 4 * half_ + 4 * kGuard) *
+        sizeof(T);
+    ring_ = Block(size);
+    std::memset(ring_.data(), 0, size);
+    for (int kind = task.coarse ? kHL : kLL; kind <= kHH; ++kind)
+      for (int c = 0; c < task.channels; ++c) bands_[kind][c] = BandMaps(task, task.level, kind, c);
+  }
+
+  void analyse() {
+    const Rect& rect = task_.rect;
+    const int skip = rect.x0 - across_.first;
+    for (int time = 0; down_.first + time - lag_ < rect.y1; ++time) {
+      for (int parity = 0; parity < 2 && time < down_.count(parity); ++parity) {
+        load_row(task_, 2 * (down_.first + time) + parity, 2 * across_.first, across_.length,
+                 split(time, parity));
+        lift_across(split(time, parity));
+      }
+      lift_down(time);
+      const int pair = time - lag_, y = down_.first + pair;
+      if (y < rect.y0) continue;
+      for (int c = 0; task_.coarse && c < task_.channels; ++c)
+        std::memcpy(task_.coarse->at(task_.picture, task_.channel + c, y, rect.x0),
+                    band_row(pair, kLL, c) + skip, rect.width() * sizeof(T));
+      if (y % 8 != 7 && y + 1 != rect.y1) continue;
+      for (int kind = kLL; kind <= kHH; ++kind)
+        for (int c = 0; c < task_.channels; ++c)
+          pack_strip<T>(bands_[kind][c], y & ~7, rect.x0, rect.x1,
+                        {band_row(pair - y % 8, kind, c) + skip, 4 * half_});
+    }
+  }
+
+  void synthesise() {
+    const Rect& rect = task_.rect;
+    const int x0 = across_.first, x1 = x0 + across_.count(kEven);
+    for (int time = 0; 2 * (down_.first + time - lag_) < rect.y1; ++time) {
+      if (time < down_.count(kEven)) {
+        for (int kind = kLL; time % 8 == 0 && kind <= kHH; ++kind)
+          for (int c = 0; c < task_.channels; ++c)
+            unpack_strip<T>(bands_[kind][c], down_.first + time, x0, x1,
+                            {band_row(time, kind, c), 4 * half_});
+        if (task_.coarse) read_low_band(time);
+      }
+      lift_down(time);
+      for (int parity = 0, pair = time - lag_; parity < 2; ++parity) {
+        const int y = 2 * (down_.first + pair) + parity;
+        if (y < rect.y0 || y >= rect.y1) continue;
+        lift_across(split(pair, parity));
+        store_row(task_, y, 2 * x0, split(pair, parity));
+      }
+    }
+  }
+
+ private:
+  static constexpr int kRing = 16;   // pairs of rows: a strip, and a lag of up to 7
+  static constexpr int kMargin = 3;  // the longest reach of a step
+  static constexpr int kGuard = 32;
+
+  // A pair of rows in the ring is LL, HL, LH and HH, each with all channels. Strips do not wrap around.
+  T* band_row(int pair, int kind, int channel = 0) const {
+    return ring_.data<T>() + kGuard + ((((down_.first & 7) + pair) & (kRing - 1)) * 4 + kind) * half_ +
+           channel * pitch_;
+  }
+  SplitRow<T> split(int pair, int parity) const {
+    return {band_row(pair, 2 * parity), band_row(pair, 2 * parity + 1), pitch_};
+  }
+
+  void read_low_band(int pair) const {
+    const Rect& held = task_.coarse->rect;
+    const int y = down_.first + pair, x0 = std::max(across_.first, held.x0);
+    const int x1 = std::min(across_.first + across_.count(kEven), held.x1);
+    for (int c = 0; y >= held.y0 && y < held.y1 && c < task_.channels; ++c)
+      std::memcpy(band_row(pair, kLL, c) + x0 - across_.first,
+                  task_.coarse->at(task_.picture, task_.channel + c, y, x0), (x1 - x0) * sizeof(T));
+  }
+
+  T lone(T sample, Lone action) const {
+    if constexpr (!std::is_same_v<T, float>) {
+      const int doubling = direction_ == kForward ? 1 : 2;
+      if (action == Lone::kDouble) return static_cast<T>(direction_ == kForward ? 2 * sample : sample >> 1);
+      if (action == Lone::kShrink)
+        return static_cast<T>(((sample * layer_.lone_shrink + (1 << 29)) >> 30) * doubling);
+    }
+    return sample;
+  }
+
+  // All channels go in one run, with the mirrored edges in the gaps between them.
+  void lift_across(SplitRow<T> row) const {
+    if (across_.length == 1) return;
+    for (int i = 0; i < steps_; ++i) {
+      const Lifter<T>& lifter = lifters_[i];
+      const Step& step = *lifter.step;
+      const int parity = 1 - step.target, count = across_.count(parity), last = across_.length / 2;
+      T *target = parity ? row.even : row.odd, *source = parity ? row.odd : row.even;
+      const int margin = std::max(lifter.reach_back(), lifter.reach_ahead());
+      T alone[3] = {};
+      for (int c = 0; c < task_.channels; ++c) {
+        T* line = source + c * pitch_;
+        for (int k = 0; k < margin; ++k) {
+          line[-1 - k] = line[left_[parity][k]];
+          line[count + k] = line[right_[parity][k]];
+        }
+        if (across_.has_lone(step)) alone[c] = lone(target[c * pitch_ + last], step.lone);
+      }
+      Terms<T> terms;
+      for (int k = 0; k < 4; ++k)
+        terms.near[k] = source + lifter.before - k, terms.far[k] = source + lifter.after + k;
+      lifter.run(target, terms, half_, step, lifter.sign);
+      for (int c = 0; across_.has_lone(step) && c < task_.channels; ++c) target[c * pitch_ + last] = alone[c];
+    }
+  }
+
+  // Takes every step one row further, now that the pair `time` has come in.
+  void lift_down(int time) const {
+    if (down_.length == 1) return;
+    for (int i = 0; i < steps_; ++i) {
+      const Lifter<T>& lifter = lifters_[i];
+      const Step& step = *lifter.step;
+      const int pair = time - lifter.lag, parity = 1 - step.target;
+      if (pair < 0 || pair >= down_.count(step.target)) continue;
+      T* target = band_row(pair, 2 * step.target);
+      if (down_.has_lone(step) && pair == down_.length / 2) {
+        for (int x = 0; x < 2 * half_; ++x) target[x] = lone(target[x], step.lone);
+        continue;
+      }
+      Terms<T> terms{};
+      for (int k = 0; k < step.count; ++k) {
+        terms.near[k] = band_row(down_.mirror(pair + lifter.before - k, parity), 2 * parity);
+        terms.far[k] = band_row(down_.mirror(pair + lifter.after + k, parity), 2 * parity);
+      }
+      lifter.run(target, terms, 2 * half_, step, lifter.sign);
+    }
+  }
+
+  const Task& task_;
+  const Layer& layer_;
+  const Direction direction_;
+  const Axis down_, across_;
+  const int pitch_, half_, steps_;
+  Lifter<T> lifters_[8];
+  int lag_ = 0;
+  int left_[2][kMargin], right_[2][kMargin];
+  BandMaps bands_[4][3];
+  Block ring_;
+};

@@ -1,0 +1,342 @@
+// Strips of a subband to bit-plane maps and back, with the quantiser. A strip is 8 rows: one row of blocks.
+// Blocks go two at a time, side by side, which have neighbouring slots.
+
+// The 8 rows of a strip, `stride` apart. Columns up to the next multiple of 16 may be read or written.
+template <class T>
+struct Strip {
+  T* data;
+  std::ptrdiff_t stride;
+
+  T* row(int y) const { return data + y * stride; }
+  Strip from(int x) const { return {data + x, stride}; }
+};
+
+// One channel of one band.
+struct BandMaps {
+  const Layer* layer = nullptr;
+  const Band* band = nullptr;  // null if it is empty
+  ChunkMaps* chunks = nullptr;
+  const float* scale = nullptr;  // forward at [0], inverse at [4]
+
+  BandMaps() = default;
+  BandMaps(const Task& task, int level, int orientation, int channel)
+      : layer(task.maps->layer), band(layer->band(level, orientation)) {
+    if (!band) return;
+    channel += task.channel;
+    chunks = task.maps->picture(task.picture) + band->first + channel * band->rows * band->columns;
+    scale = &band->scale[0][0] + (layer->colour ? std::min(channel, 3) : 3);
+  }
+
+  // Calls body(maps, shape, row of blocks, first column in the chunk, x, columns) for each chunk that the
+  // strip at row y meets between columns x0 and x1.
+  template <class Body>
+  GPC_INLINE void for_chunks(int y, int x0, int x1, const Body& body) const {
+    if (!band || y >= band->height) return;
+    const int side = band->side, bits = std::countr_zero(static_cast<unsigned>(side)), top = y & -side;
+    x1 = std::min(x1, band->width);
+    for (int x = x0, left = x & -side; x < x1; x = left += side) {
+      const Shape& shape = shape_of(std::min(side, band->height - top), std::min(side, band->width - left));
+      body(chunks[(y >> bits) * band->columns + (x >> bits)], shape, (y - top) / 8, x - left, x,
+           std::min(x1, left + side) - x);
+    }
+  }
+};
+
+constexpr Word kLowBits = 0x0101010101010101;
+constexpr int kLimb = 15;
+
+// A strip within a chunk: the sign in bit 15, and 15 bits of the magnitude. Zero outside the band.
+struct alignas(32) Limbs {
+  std::uint16_t at[8][64];
+};
+
+// Quantises, and keeps the magnitudes' bits from `shift` up. Gives the OR of the whole magnitudes.
+template <class T>
+std::uint32_t quantise(Strip<const T> strip, int rows, int columns, [[maybe_unused]] float scale, int shift,
+                       Limbs& limbs) {
+  if (rows < 8 || columns & 15) std::memset(&limbs, 0, sizeof limbs);
+  std::uint32_t all = 0;
+  int done = 0;
+#if GPC_AVX2
+  if (shift == 0) {
+    done = columns & ~15;
+    Ints seen = _mm256_setzero_si256();
+    for (int y = 0; y < rows; ++y) {
+      for (int x = 0; x < done; x += 16) {
+        const T* from = strip.row(y) + x;
+        Ints signs, magnitudes;
+        if constexpr (sizeof(T) == 2) {
+          signs = load_ints(from);
+          magnitudes = _mm256_abs_epi16(signs);
+          seen = _mm256_or_si256(seen, magnitudes);
+        } else {
+          Ints values[2], sizes[2];
+          for (int half = 0; half < 2; ++half) {
+            if constexpr (std::is_same_v<T, float>)
+              values[half] = _mm256_cvttps_epi32((load_floats(from + 8 * half) * scale).lanes);
+            else
+              values[half] = load_ints(from + 8 * half);
+            sizes[half] = _mm256_abs_epi32(values[half]);
+            seen = _mm256_or_si256(seen, sizes[half]);
+            sizes[half] = _mm256_and_si256(sizes[half], _mm256_set1_epi32(0x7fff));
+          }
+          signs = _mm256_packs_epi32(values[0], values[1]);
+          magnitudes = _mm256_packs_epi32(sizes[0], sizes[1]);
+        }
+        const Ints limb = _mm256_or_si256(magnitudes, _mm256_and_si256(signs, shorts(0x8000)));
+        store_ints(&limbs.at[y][x], sizeof(T) == 2 ? limb : _mm256_permute4x64_epi64(limb, 0xd8));
+      }
+    }
+    const __m128i half = _mm_or_si128(_mm256_castsi256_si128(seen), _mm256_extracti128_si256(seen, 1));
+    const auto word = static_cast<Word>(_mm_cvtsi128_si64(half) | _mm_extract_epi64(half, 1));
+    all = static_cast<std::uint32_t>(word | word >> 32);
+    if (sizeof(T) == 2) all = (all | all >> 16) & 0xffff;
+    if (done == columns) return all;
+  }
+#endif
+  for (int y = 0; y < rows; ++y) {
+    const T* __restrict from = strip.row(y);
+    for (int x = done; x < columns; ++x) {
+      const auto value = static_cast<std::int32_t>(std::is_same_v<T, float> ? from[x] * scale : 0) |
+                         static_cast<std::int32_t>(std::is_same_v<T, float> ? 0 : from[x]);
+      const auto magnitude = static_cast<std::uint32_t>(value < 0 ? -value : value);
+      all |= magnitude;
+      limbs.at[y][x] = static_cast<std::uint16_t>((magnitude >> shift & 0x7fff) | (value >> 16 & 0x8000));
+    }
+  }
+  return all;
+}
+
+// Writes the sign word and `count` planes, `stride` apart, of the block at column x and the one after it.
+template <int Blocks>
+GPC_INLINE void pack_blocks(const Limbs& limbs, int x, int count, Word* sign, Word* planes, int stride) {
+#if GPC_AVX2
+  // Each vector of bytes is 32 coefficients in Morton order: half a word in every plane.
+  constexpr int kHalves = 2 * Blocks;
+  Ints low[4], high[4];
+  for (int half = 0; half < 2; ++half) {
+    Ints r[4];
+    for (int y = 0; y < 4; ++y) r[y] = load_ints(&limbs.at[4 * half + y][x]);
+    const Ints quads[] = {_mm256_unpacklo_epi32(r[0], r[1]), _mm256_unpacklo_epi32(r[2], r[3]),
+                          _mm256_unpackhi_epi32(r[0], r[1]), _mm256_unpackhi_epi32(r[2], r[3])};
+    const Ints pairs[2][2] = {{_mm256_permute2x128_si256(quads[0], quads[2], 0x20),
+                               _mm256_permute2x128_si256(quads[1], quads[3], 0x20)},
+                              {_mm256_permute2x128_si256(quads[0], quads[2], 0x31),
+                               _mm256_permute2x128_si256(quads[1], quads[3], 0x31)}};
+    for (int block = 0; block < Blocks; ++block) {
+      const Ints a = pairs[block][0], b = pairs[block][1];
+      low[2 * block + half] =
+          _mm256_packus_epi16(_mm256_and_si256(a, shorts(255)), _mm256_and_si256(b, shorts(255)));
+      high[2 * block + half] = _mm256_packus_epi16(_mm256_srli_epi16(a, 8), _mm256_srli_epi16(b, 8));
+    }
+  }
+  const auto write = [&](Word* to, int half, Ints bytes) {
+    store(reinterpret_cast<char*>(to) + 4 * half, _mm256_movemask_epi8(bytes));
+  };
+  const auto write_planes = [&](Ints* bytes, Word* to, int planes_here) {
+    for (int i = 0; i < kHalves; ++i) bytes[i] = _mm256_slli_epi16(bytes[i], 8 - planes_here);
+    for (int n = planes_here - 1; n >= 0; --n) {
+      for (int i = 0; i < kHalves; ++i) {
+        write(to + n * stride, i, bytes[i]);
+        bytes[i] = _mm256_add_epi8(bytes[i], bytes[i]);
+      }
+    }
+  };
+  for (int i = 0; i < kHalves; ++i) write(sign, i, high[i]);
+  write_planes(low, planes, std::min(count, 8));
+  if (count > 8) write_planes(high, planes + 8 * stride, count - 8);
+#else
+  for (int block = 0; block < Blocks; ++block) {
+    Word bytes[2][8];  // low and high, in Morton order
+    unrolled<64>([&](auto i) {
+      const std::uint16_t limb = limbs.at[morton_column(i >> 1)][x + 8 * block + morton_column(i)];
+      reinterpret_cast<std::uint8_t*>(bytes[0])[i] = static_cast<std::uint8_t>(limb);
+      reinterpret_cast<std::uint8_t*>(bytes[1])[i] = static_cast<std::uint8_t>(limb >> 8);
+    });
+    const auto plane = [&](int n) {
+      Word word = 0;  // the product gathers one bit of each byte in its top byte
+      for (int i = 0; i < 8; ++i)
+        word |= (bytes[n / 8][i] >> n % 8 & kLowBits) * 0x0102040810204080 >> 56 << 8 * i;
+      return word;
+    };
+    sign[block] = plane(kLimb);
+    for (int n = 0; n < count; ++n) planes[n * stride + block] = plane(n);
+  }
+#endif
+}
+
+// Adds the strip at row y to the maps, from column x0, where a chunk starts, to x1.
+template <class T>
+void pack_strip(const BandMaps& to, int y, int x0, int x1, Strip<const T> strip) {
+  to.for_chunks(y, x0, x1, [&](ChunkMaps& maps, const Shape& shape, int block_row, int, int x, int columns) {
+    const int rows = std::min(8, to.band->height - y), stride = shape.blocks;
+    Limbs limbs;
+    const int top = std::bit_width(quantise(strip.from(x - x0), rows, columns, to.scale[0], 0, limbs));
+    if (top > maps.top) {
+      if (top > to.band->planes) throw std::invalid_argument("a sample lies outside its layer's range");
+      std::memset(maps.planes + maps.top * stride, 0, (top - maps.top) * stride * sizeof(Word));
+      maps.top = static_cast<std::uint8_t>(top);
+    }
+    for (int shift = 0; shift < top; shift += kLimb) {
+      if (shift) quantise(strip.from(x - x0), rows, columns, to.scale[0], shift, limbs);
+      for (int column = 0; column < columns; column += 16) {
+        const int slot = shape.slot[block_row][column / 8], count = std::min(top - shift, kLimb);
+        Word* planes = maps.planes + shift * stride + slot;
+        if (columns - column > 8)
+          pack_blocks<2>(limbs, column, count, maps.sign + slot, planes, stride);
+        else
+          pack_blocks<1>(limbs, column, count, maps.sign + slot, planes, stride);
+      }
+    }
+  });
+}
+
+#if GPC_AVX2
+// Up to 8 planes of two blocks as bytes. Vector j has rows 2j and 2j + 1, with one block in each lane.
+// Byte k of a word is 2 rows of 4 columns, so a shuffle and a bit test undo the Morton order.
+GPC_INLINE void plane_bytes(const Word* planes, int stride, int count, Ints* bytes) {
+  const Ints bit = _mm256_setr_epi32(0x20100201, 0x20100201, ~0x7fbff7fb, ~0x7fbff7fb,  //
+                                     0x20100201, 0x20100201, ~0x7fbff7fb, ~0x7fbff7fb);
+  const Ints top_rows =
+      _mm256_setr_epi32(0, 0x02020202, 0, 0x02020202, 0x08080808, 0x0a0a0a0a, 0x08080808, 0x0a0a0a0a);
+  for (int j = 0; j < 4; ++j) bytes[j] = _mm256_setzero_si256();
+  for (int n = count - 1; n >= 0; --n) {
+    const Ints words = in_both_lanes(planes + n * stride);
+    for (int j = 0; j < 4; ++j) {
+      const Ints source = _mm256_add_epi8(top_rows, _mm256_set1_epi8(static_cast<char>(j % 2 + j / 2 * 4)));
+      const Ints set = _mm256_cmpeq_epi8(_mm256_and_si256(_mm256_shuffle_epi8(words, source), bit), bit);
+      bytes[j] = _mm256_sub_epi8(_mm256_add_epi8(bytes[j], bytes[j]), set);
+    }
+  }
+}
+
+// `reconstruct` in 16-bit lanes: for up to 15 planes if they are exact, or else 10.
+template <bool Exact, class T>
+GPC_INLINE void reconstruct_narrow(const BandMaps& from, const ChunkMaps& maps, int slot, int stride,
+                                   Strip<T> to) {
+  const int count = maps.top - maps.low;
+  Ints low[4], high[4] = {}, negative[4];
+  plane_bytes(maps.planes + slot, stride, std::min(count, 8), low);
+  if (count > 8) plane_bytes(maps.planes + slot + 8 * stride, stride, count - 8, high);
+  plane_bytes(maps.sign + slot, 0, 1, negative);
+  // In 32nds, by the known bits: 0, 1, 2, 3, and more.
+  const long long fresh = from.layer->fresh_offset, refined = from.layer->refined_offset;
+  const long long tables[] = {fresh * 0x02020100 + (refined << 33), fresh << 8 | refined * 0x0101010000};
+  const Ints offsets = _mm256_setr_epi64x(tables[slot < maps.refined], 0, tables[slot + 1 < maps.refined], 0);
+  const float scale = from.scale[4] * (static_cast<float>(1u << maps.low) / 32);
+  for (int j = 0; j < 4; ++j) {
+    const Ints most = _mm256_or_si256(low[j], _mm256_slli_epi16(high[j], 2));
+    const Ints offset = _mm256_shuffle_epi8(offsets, _mm256_min_epu8(most, _mm256_set1_epi8(4)));
+    const Ints sign = _mm256_sub_epi8(_mm256_setzero_si256(), negative[j]);
+    for (int row = 0; row < 2; ++row) {
+      const auto widen = [row](Ints a, Ints b) {
+        return row ? _mm256_unpackhi_epi8(a, b) : _mm256_unpacklo_epi8(a, b);
+      };
+      Ints value = widen(low[j], high[j]);
+      if constexpr (!Exact) {
+        const Ints part = widen(offset, _mm256_setzero_si256());
+        if constexpr (std::is_same_v<T, float>)
+          value = _mm256_add_epi16(_mm256_slli_epi16(value, 5), part);
+        else
+          value = _mm256_add_epi16(_mm256_slli_epi16(value, maps.low),
+                                   _mm256_srli_epi16(_mm256_slli_epi16(part, maps.low), 5));
+      }
+      store_widened(to.row(2 * j + row), _mm256_sign_epi16(value, widen(_mm256_set1_epi8(1), sign)), scale);
+    }
+  }
+}
+#else
+// Byte i of entry b is bit i of b.
+constexpr auto kBitsAsBytes = [] {
+  std::array<Word, 256> table{};
+  for (int byte = 0; byte < 256; ++byte)
+    for (int bit = 0; bit < 8; ++bit) table[byte] |= static_cast<Word>(byte >> bit & 1) << 8 * bit;
+  return table;
+}();
+#endif
+
+// Up to 8 planes of two blocks as bytes.
+GPC_INLINE void plane_bytes(const Word* planes, int stride, int count, std::uint8_t (&rows)[8][16]) {
+#if GPC_AVX2
+  Ints bytes[4];
+  plane_bytes(planes, stride, count, bytes);
+  for (int j = 0; j < 4; ++j) store_ints(rows[2 * j], _mm256_permute4x64_epi64(bytes[j], 0xd8));
+#else
+  unrolled<16>([&](auto k) {
+    Word bytes = 0;
+    for (int n = count - 1; n >= 0; --n)
+      bytes = 2 * bytes + kBitsAsBytes[planes[n * stride + k / 8] >> 8 * (k % 8) & 255];
+    constexpr int kFirst = 8 * (k % 8), y = morton_column(kFirst >> 1), x = k / 8 * 8 + morton_column(kFirst);
+    for (int pair = 0; pair < 4; ++pair)
+      store(&rows[y + pair % 2][x + pair / 2 * 2], static_cast<std::uint16_t>(bytes >> 16 * pair));
+  });
+#endif
+}
+
+// The coefficients of the block at `slot` and the next, each placed within what is known of it.
+template <bool Exact, class T>
+void reconstruct(const BandMaps& from, const ChunkMaps& maps, int slot, int stride, Strip<T> to) {
+  const int count = maps.top - maps.low, low = maps.low;
+  std::uint8_t bytes[8][16];
+  std::int32_t known[8][16] = {};
+  for (int first = 0; first < count; first += 8) {
+    plane_bytes(maps.planes + slot + first * stride, stride, std::min(count - first, 8), bytes);
+    for (int y = 0; y < 8; ++y)
+      for (int x = 0; x < 16; ++x) known[y][x] |= bytes[y][x] << first;
+  }
+  plane_bytes(maps.sign + slot, 0, 1, bytes);
+  using Offset = std::conditional_t<std::is_same_v<T, float>, float, std::int32_t>;
+  const auto offset_of = [](int thirty_seconds, int plane) {
+    const std::int64_t scaled = std::int64_t{thirty_seconds} << plane;
+    return std::is_same_v<T, float> ? static_cast<Offset>(scaled) / 32 : static_cast<Offset>(scaled >> 5);
+  };
+  const Layer& layer = *from.layer;
+  const Offset fresh = offset_of(layer.fresh_offset, low);
+  Offset second[16], later[16];  // for two known bits, and for more
+  for (int x = 0; !Exact && x < 16; ++x) {
+    const bool unrefined = slot + x / 8 >= maps.refined;
+    second[x] = offset_of(unrefined ? layer.fresh_offset : layer.refined_offset, low + unrefined);
+    later[x] = offset_of(layer.refined_offset, low + unrefined);
+  }
+  const float scale = from.scale[4];
+  for (int y = 0; y < 8; ++y) {
+    T* __restrict row = to.row(y);
+    for (int x = 0; x < 16; ++x) {
+      const std::int32_t bits = known[y][x];
+      auto value = static_cast<Offset>(bits << low);
+      if constexpr (!Exact) {
+        const Offset refined = bits < 4 ? second[x] : later[x];
+        value += bits == 0 ? 0 : bits == 1 ? fresh : refined;
+      }
+      if constexpr (std::is_same_v<T, float>) value *= scale;
+      row[x] = static_cast<T>(bytes[y][x] ? -value : value);
+    }
+  }
+}
+
+// Fills the strip at row y, from column x0, a multiple of 16, to x1. What lies outside the band is arbitrary.
+template <class T>
+void unpack_strip(const BandMaps& from, int y, int x0, int x1, Strip<T> strip) {
+  from.for_chunks(
+      y, x0, x1,
+      [&](const ChunkMaps& maps, const Shape& shape, int block_row, int first, int x, int columns) {
+        constexpr bool kLossy = std::is_same_v<T, float>;
+        const bool exact = !kLossy && maps.low == 0 && maps.refined >= shape.blocks;
+        for (int column = 0; column < columns; column += 16) {
+          const int slot = shape.slot[block_row][(first + column) / 8];
+          const Strip<T> to = strip.from(x - x0 + column);
+          if (!(maps.occupied >> slot & 3))
+            for (int row = 0; row < 8; ++row) std::memset(to.row(row), 0, 16 * sizeof(T));
+#if GPC_AVX2
+          else if (exact && maps.top <= 15)
+            reconstruct_narrow<!kLossy>(from, maps, slot, shape.blocks, to);
+          else if (maps.top - maps.low <= 10 && (kLossy || (maps.top <= 15 && maps.low <= 11)))
+            reconstruct_narrow<false>(from, maps, slot, shape.blocks, to);
+#endif
+          else if (exact)
+            reconstruct<!kLossy>(from, maps, slot, shape.blocks, to);
+          else
+            reconstruct<false>(from, maps, slot, shape.blocks, to);
+        }
+      });
+}

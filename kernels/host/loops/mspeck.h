@@ -1,0 +1,342 @@
+// MSPECK with raw bits, a word at a time. The lists are bitmaps, and the encoder and decoder share one walk.
+// gpucodec/_coders/numpy/mspeck.py is the same walk; shape.h says how the maps are laid out.
+
+// The lists of a chunk that has become significant.
+struct Lists {
+  Word significant_blocks;
+  Word large[3];  // LIS4's sets of 8x8, 16x16 and 32x32
+  Word lis4[4];   // its 4x4 sets
+  Word lis2[16];
+  Word truth[16];  // the encoder's level 1 map of the current plane
+  // LIP follows, and then LSP as it was at the start of the plane: a word for each block.
+
+  Word* lip() { return reinterpret_cast<Word*>(this + 1); }
+
+  static Lists* make(Arena& arena, int blocks) {
+    const std::size_t words = sizeof(Lists) / sizeof(Word) + 2 * blocks;
+    return static_cast<Lists*>(std::memset(arena.allocate<Word>(words), 0, words * sizeof(Word)));
+  }
+};
+
+// The two sides of the walk. `decide` moves the bits of a map that a mask picks, and gives them in place.
+struct Writing {
+  static constexpr bool kKnows = true;
+  BitWriter bits;
+
+  template <bool Wide = false>
+  GPC_INLINE Word decide(Word mask, const Word& truth) {
+    bits.write<Wide>(extract(truth, mask), count_bits(mask));
+    return truth & mask;
+  }
+};
+
+struct Reading {
+  static constexpr bool kKnows = false;
+  BitReader bits;
+
+  template <bool Wide = false>
+  GPC_INLINE Word decide(Word mask, const Word&) {
+    return deposit(bits.read<Wide>(count_bits(mask)), mask);
+  }
+  // Whether the stream may end within one more pass.
+  GPC_INLINE bool near_end() const { return bits.position + 4096 > bits.end; }
+  GPC_INLINE std::ptrdiff_t left() const { return static_cast<std::ptrdiff_t>(bits.end - bits.position); }
+};
+
+// The passes over one chunk in one plane.
+template <class Side>
+struct Walk {
+  Side& side;
+  const Shape& shape;
+  Lists& lists;
+  Word* sign;
+  Word* plane;  // M[n]. A set that is tested had no higher bit, so this alone says if it is significant.
+
+  // Some words of a map, and which they are.
+  struct Sparse {
+    std::size_t count = 0;
+    std::uint32_t index[64];
+    Word word[64];
+  };
+
+  // Tests the listed sets among `count` words, and takes those that are significant off the list.
+  GPC_INLINE void test_list(Word* list, const Word* truth, int count, Word* found) {
+    for (int i = 0; i < count; ++i) {
+      found[i] = side.decide(list[i], truth[i]);
+      list[i] ^= found[i];
+    }
+  }
+
+  // Tests the children of sets that have just become significant, and lists the insignificant ones.
+  // The last child comes after all the others, and only if one of its siblings is significant.
+  GPC_INLINE void split(int level, const Word* parents, int parent_words, const Word* truth, Word* list,
+                        Sparse& found) {
+    const Word *first = shape.first + kLevelStart[level], *last = shape.last + kLevelStart[level];
+    Word words = 0, children[64];
+    for (int i = 0; i < parent_words; ++i) words |= nonzero_quarters(parents[i]) << 4 * i;
+    std::size_t count = 0;
+    for (; words; words &= words - 1, ++count) {
+      const std::size_t i = lowest_bit(words);
+      children[count] = children_of(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
+      found.index[count] = static_cast<std::uint32_t>(i);
+      found.word[count] = side.decide(children[count] & first[i], truth[i]);
+    }
+    for (std::size_t k = 0; k < count; ++k) {
+      const std::size_t i = found.index[k];
+      const Word lasts = children[k] & last[i], in_doubt = lasts & any_in_nibbles(found.word[k]) * 15;
+      const Word significant = found.word[k] | side.decide(in_doubt, truth[i]) | (lasts ^ in_doubt);
+      list[i] |= ((children[k] & first[i]) | lasts) ^ significant;
+      found.word[k] = significant;
+    }
+    found.count = count;
+  }
+
+  // `split` above the pixels, adding to a whole map.
+  GPC_INLINE void split_sets(int level, const Word* parents, int parent_words, const Word* truth, Word* list,
+                             Word* found) {
+    Sparse sets;
+    split(level, parents, parent_words, truth, list, sets);
+    for (std::size_t k = 0; k < sets.count; ++k) found[sets.index[k]] |= sets.word[k];
+  }
+
+  GPC_INLINE void split_to_pixels(const Word* pairs) {
+    Sparse pixels;
+    split(0, pairs, ceil_shift(shape.blocks, 2), plane, lists.lip(), pixels);
+    code_signs<true>(pixels);
+  }
+
+  template <bool Wide>
+  GPC_INLINE void code_signs(Sparse& pixels) {
+    if constexpr (!Side::kKnows) {
+      if (side.near_end()) drop_unsigned(pixels);
+    }
+    for (std::size_t k = 0; k < pixels.count; ++k) {
+      const std::size_t i = pixels.index[k];
+      [[maybe_unused]] const Word negative = side.template decide<Wide>(pixels.word[k], sign[i]);
+      if constexpr (!Side::kKnows) sign[i] |= negative, plane[i] |= pixels.word[k];
+    }
+    if constexpr (!Side::kKnows) side.bits.position += std::exchange(dropped, 0);
+  }
+
+  // A coefficient whose sign was cut off stays zero.
+  GPC_INLINE void drop_unsigned(Sparse& pixels) {
+    std::ptrdiff_t left = side.left();
+    for (std::size_t k = 0; k < pixels.count; ++k) {
+      const int count = count_bits(pixels.word[k]);
+      if (count > left) {
+        pixels.word[k] = left > 0 ? deposit((Word{1} << left) - 1, pixels.word[k]) : 0;
+        dropped = 1;
+      }
+      left -= count;
+    }
+  }
+
+  GPC_INLINE void lip_pass() {
+    Word* lip = lists.lip();
+    Sparse pixels;
+    std::size_t count = 0;
+    for (Word blocks = lists.significant_blocks; blocks; blocks &= blocks - 1) {
+      const std::size_t i = lowest_bit(blocks);
+      const Word found = side.decide(lip[i], plane[i]);
+      lip[i] ^= found;
+      pixels.index[count] = static_cast<std::uint32_t>(i);
+      pixels.word[count] = found;
+      count += found != 0;
+    }
+    pixels.count = count;
+    code_signs<false>(pixels);
+  }
+
+  GPC_INLINE void lis2_pass() {
+    if constexpr (Side::kKnows) coarsen(plane, shape.blocks, lists.truth);
+    Word pairs[16];
+    test_list(lists.lis2, lists.truth, ceil_shift(shape.blocks, 2), pairs);
+    split_to_pixels(pairs);
+  }
+
+  // In the chunk's first plane, `is_new` says that the set which covers it has just been found significant.
+  GPC_INLINE void lis4_pass(bool is_new) {
+    const int pair_words = ceil_shift(shape.blocks, 2), quad_words = ceil_shift(shape.blocks, 4);
+    const bool has_large = is_new || (lists.large[0] | lists.large[1] | lists.large[2]);
+    if (!has_large && !(lists.lis4[0] | lists.lis4[1] | lists.lis4[2] | lists.lis4[3])) return;
+    Word quad_truth[4] = {}, blocks = 0;
+    if constexpr (Side::kKnows) {
+      if (is_new) coarsen(plane, shape.blocks, lists.truth);
+      coarsen(lists.truth, pair_words, quad_truth);
+    }
+    if (has_large) {
+      Word truth[3] = {};
+      if constexpr (Side::kKnows) {
+        coarsen(quad_truth, quad_words, truth);
+        truth[0] = deposit(truth[0], shape.block_exists);
+        truth[1] = parents_of(truth[0]);
+        truth[2] = parents_of(truth[1]);
+      }
+      blocks = is_new;
+      for (int level = shape.root - 1; level >= 3; --level) {
+        Word found;
+        test_list(&lists.large[level - 3], &truth[level - 3], 1, &found);
+        split_sets(level, &blocks, 1, &truth[level - 3], &lists.large[level - 3], &found);
+        blocks = found;
+      }
+      blocks = extract(blocks, shape.block_exists);
+      lists.significant_blocks |= blocks;
+    }
+    Word quads[4], pairs[16] = {};
+    test_list(lists.lis4, quad_truth, quad_words, quads);
+    split_sets(2, &blocks, 1, quad_truth, lists.lis4, quads);
+    split_sets(1, quads, quad_words, lists.truth, lists.lis2, pairs);
+    split_to_pixels(pairs);
+  }
+
+  // Gives the number of leading blocks that it covered. A block that was cut off counts as not refined.
+  GPC_INLINE int refinement_pass() {
+    Word* lsp = lists.lip() + shape.blocks;
+    Word blocks = lists.significant_blocks;
+    int covered = 64;
+    if constexpr (!Side::kKnows) {
+      std::ptrdiff_t left = side.left();
+      for (int i = 0; side.near_end() && covered == 64 && i < shape.blocks; ++i)
+        if ((left -= count_bits(lsp[i])) < 0) covered = i, blocks &= (Word{1} << i) - 1;
+    }
+    for (; blocks; blocks &= blocks - 1) {
+      const std::size_t i = lowest_bit(blocks);
+      const Word old = lsp[i], bits = plane[i];
+      [[maybe_unused]] const Word refined = side.template decide<true>(old, bits);
+      if constexpr (!Side::kKnows) plane[i] = bits | refined;
+      lsp[i] = old | bits;
+    }
+    return covered;
+  }
+
+  std::size_t dropped = 0;  // moves the reader past the end when signs were cut off
+};
+
+class RawEncoder final : public StreamEncoder {
+ public:
+  explicit RawEncoder(std::vector<Member> members)
+      : StreamEncoder(std::move(members)), lists_(members_.size()) {}
+
+ private:
+  void code(int plane, int pass) override {
+    unrolled<kPasses>([&](auto kind) {
+      if (pass == kind) code_members<kind>(plane);
+    });
+  }
+
+  template <int Kind>
+  void code_members(int plane) {
+    Writing side{{buffer_.data() + length_, pending_, used_}};
+    for (std::size_t index = 0; index < members_.size(); ++index) {
+      const Member& member = members_[index];
+      if ((Kind != kLis4 && !lists_[index]) || !member.codes(plane)) continue;
+      length_ = side.bits.next - buffer_.data();
+      reserve(kLongestPass);
+      side.bits.next = buffer_.data() + length_;
+      const ChunkMaps& maps = *member.maps;
+      const int own = plane - member.shift, blocks = member.shape->blocks;
+      const bool is_new = !lists_[index];
+      if (is_new) {
+        side.bits.write<false>(own < maps.top, 1);
+        if (own >= maps.top) continue;
+        lists_[index] = Lists::make(arena_, blocks);
+      }
+      Walk<Writing> walk{side, *member.shape, *lists_[index], maps.sign,
+                         maps.planes + (own - maps.low) * blocks};
+      if constexpr (Kind == kLip) walk.lip_pass();
+      if constexpr (Kind == kLis2) walk.lis2_pass();
+      if constexpr (Kind == kLis4) walk.lis4_pass(is_new);
+      if constexpr (Kind == kRefinement) walk.refinement_pass();
+    }
+    length_ = side.bits.next - buffer_.data();
+    pending_ = side.bits.pending, used_ = side.bits.used;
+  }
+
+  void finish() override {
+    if (used_) buffer_.data()[length_++] = static_cast<std::uint8_t>(pending_);
+    arena_ = Arena();
+  }
+
+  std::vector<Lists*> lists_;
+  Arena arena_;
+  Word pending_ = 0, used_ = 0;
+};
+
+class RawDecoder {
+ public:
+  RawDecoder(std::span<const Member> members, BitReader bits, Arena& maps_arena)
+      : members_(members), lists_(members.size()), bits_(bits), maps_arena_(maps_arena) {}
+
+  Stop run(int planes) {
+    for (int plane = planes - 1; plane >= 0; --plane) {
+      stop_ = {plane, 0, 0};
+      for (std::size_t index = 0; index < members_.size(); ++index)
+        if (lists_[index] && members_[index].codes(plane)) clear(members_[index], plane);
+      if (!(read<kLip>(plane) && read<kLis2>(plane) && read<kLis4>(plane) && read<kRefinement>(plane)))
+        return stop_;
+    }
+    return {0, members_.size(), 0};
+  }
+
+ private:
+  static Word* plane_of(const Member& member, int plane) {
+    return member.maps->planes + (plane - member.shift) * member.shape->blocks;
+  }
+  static void clear(const Member& member, int plane) {
+    std::memset(plane_of(member, plane), 0, member.shape->blocks * sizeof(Word));
+  }
+
+  void start(std::size_t index, int plane) {
+    const Member& member = members_[index];
+    ChunkMaps& maps = *member.maps;
+    const int blocks = member.shape->blocks;
+    lists_[index] = Lists::make(lists_arena_, blocks);
+    maps.top = static_cast<std::uint8_t>(plane - member.shift + 1);
+    // The sign map comes last, and one word more, since blocks are unpacked in pairs.
+    maps.planes = maps_arena_.allocate<Word>((maps.top + 1) * blocks + 1);
+    maps.sign = maps.planes + maps.top * blocks;
+    std::memset(maps.sign - blocks, 0, (2 * blocks + 1) * sizeof(Word));
+  }
+
+  // False if the bits ended.
+  template <int Kind>
+  bool read(int plane) {
+    Reading side{bits_};
+    for (std::size_t index = 0; index < members_.size(); ++index) {
+      const Member& member = members_[index];
+      if ((Kind != kLis4 && !lists_[index]) || !member.codes(plane)) continue;
+      const bool is_new = !lists_[index];
+      if (is_new) {
+        if (side.left() == 0) return false;
+        if (!(side.bits.read<false>(1) & 1)) continue;
+        start(index, plane);
+      }
+      Walk<Reading> walk{side, *member.shape, *lists_[index], member.maps->sign, plane_of(member, plane)};
+      if constexpr (Kind == kLip) walk.lip_pass();
+      if constexpr (Kind == kLis2) walk.lis2_pass();
+      if constexpr (Kind == kLis4) {
+        walk.lis4_pass(is_new);
+        member.maps->occupied = lists_[index]->significant_blocks;
+      }
+      if constexpr (Kind == kRefinement) {
+        stop_ = {plane, index, walk.refinement_pass()};
+        if (stop_.blocks < 64) return false;
+      }
+      if (side.left() < 0) return false;
+    }
+    bits_ = side.bits;
+    return true;
+  }
+
+  std::span<const Member> members_;
+  std::vector<Lists*> lists_;
+  BitReader bits_;
+  Arena& maps_arena_;
+  Arena lists_arena_;
+  Stop stop_{};
+};
+
+Stop decode_raw(std::span<const Member> members, int planes, const std::uint8_t* bytes, std::size_t size,
+                Arena& arena) {
+  return RawDecoder(members, {bytes, 8 * size}, arena).run(planes);
+}

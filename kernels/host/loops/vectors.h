@@ -1,0 +1,105 @@
+// Unaligned access, and eight floats as one value.
+
+template <class T>
+GPC_INLINE T load(const void* from) {
+  T value;
+  std::memcpy(&value, from, sizeof value);
+  return value;
+}
+
+template <class T>
+GPC_INLINE void store(void* to, T value) {
+  std::memcpy(to, &value, sizeof value);
+}
+
+GPC_INLINE void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+
+// Calls body(0) to body(N - 1), with each index a compile-time constant.
+template <int N, int I = 0, class Body>
+GPC_INLINE void unrolled(const Body& body) {
+  if constexpr (I < N) {
+    body(std::integral_constant<int, I>());
+    unrolled<N, I + 1>(body);
+  }
+}
+
+#if GPC_AVX2
+
+using Ints = __m256i;
+GPC_INLINE Ints load_ints(const void* from) { return _mm256_loadu_si256(static_cast<const Ints*>(from)); }
+GPC_INLINE void store_ints(void* to, Ints value) { _mm256_storeu_si256(static_cast<Ints*>(to), value); }
+GPC_INLINE __m128i load_half(const void* from) { return _mm_loadu_si128(static_cast<const __m128i*>(from)); }
+GPC_INLINE Ints in_both_lanes(const void* from) { return _mm256_broadcastsi128_si256(load_half(from)); }
+GPC_INLINE Ints shorts(int value) { return _mm256_set1_epi16(static_cast<short>(value)); }
+
+// Stores 16 shorts as T.
+template <class T>
+GPC_INLINE void store_widened(T* to, Ints values, [[maybe_unused]] float scale = 1) {
+  if constexpr (sizeof(T) == 2) {
+    store_ints(to, values);
+  } else {
+    const Ints halves[] = {_mm256_cvtepi16_epi32(_mm256_castsi256_si128(values)),
+                           _mm256_cvtepi16_epi32(_mm256_extracti128_si256(values, 1))};
+    for (int half = 0; half < 2; ++half) {
+      if constexpr (std::is_same_v<T, float>)
+        _mm256_storeu_ps(to + 8 * half,
+                         _mm256_mul_ps(_mm256_cvtepi32_ps(halves[half]), _mm256_set1_ps(scale)));
+      else
+        store_ints(to + 8 * half, halves[half]);
+    }
+  }
+}
+
+struct Floats {
+  __m256 lanes;
+};
+GPC_INLINE Floats load_floats(const float* from) { return {_mm256_loadu_ps(from)}; }
+GPC_INLINE void store_floats(float* to, Floats value) { _mm256_storeu_ps(to, value.lanes); }
+GPC_INLINE Floats operator+(Floats a, Floats b) { return {_mm256_add_ps(a.lanes, b.lanes)}; }
+GPC_INLINE Floats operator-(Floats a, Floats b) { return {_mm256_sub_ps(a.lanes, b.lanes)}; }
+GPC_INLINE Floats operator*(Floats a, float b) { return {_mm256_mul_ps(a.lanes, _mm256_set1_ps(b))}; }
+
+// Reads 8 rows of 8 floats, `stride` apart, as their columns, which it puts `step` apart.
+GPC_INLINE void load_transposed(const float* from, std::ptrdiff_t stride, Floats* columns, int step) {
+  for (int half = 0; half < 2; ++half, from += 4, columns += 4 * step) {
+    __m256 r[4];
+    for (int i = 0; i < 4; ++i) r[i] = _mm256_loadu2_m128(from + (i + 4) * stride, from + i * stride);
+    const __m256 a = _mm256_unpacklo_ps(r[0], r[1]), b = _mm256_unpackhi_ps(r[0], r[1]);
+    const __m256 c = _mm256_unpacklo_ps(r[2], r[3]), d = _mm256_unpackhi_ps(r[2], r[3]);
+    columns[0] = {_mm256_shuffle_ps(a, c, 0x44)};
+    columns[step] = {_mm256_shuffle_ps(a, c, 0xee)};
+    columns[2 * step] = {_mm256_shuffle_ps(b, d, 0x44)};
+    columns[3 * step] = {_mm256_shuffle_ps(b, d, 0xee)};
+  }
+}
+
+#else
+
+struct Floats {
+  float lanes[8];
+};
+GPC_INLINE Floats load_floats(const float* from) { return load<Floats>(from); }
+GPC_INLINE void store_floats(float* to, Floats value) { store(to, value); }
+GPC_INLINE Floats operator+(Floats a, Floats b) {
+  for (int i = 0; i < 8; ++i) a.lanes[i] += b.lanes[i];
+  return a;
+}
+GPC_INLINE Floats operator-(Floats a, Floats b) {
+  for (int i = 0; i < 8; ++i) a.lanes[i] -= b.lanes[i];
+  return a;
+}
+GPC_INLINE Floats operator*(Floats a, float b) {
+  for (float& lane : a.lanes) lane *= b;
+  return a;
+}
+
+inline void load_transposed(const float* from, std::ptrdiff_t stride, Floats* columns, int step) {
+  for (int x = 0; x < 8; ++x)
+    for (int y = 0; y < 8; ++y) columns[x * step].lanes[y] = from[y * stride + x];
+}
+
+#endif
