@@ -126,7 +126,7 @@ _ALL = (
 
 TRANSFORMS = {transform.name: transform for transform in _ALL}
 BY_CODE = {transform.code: transform for transform in _ALL}
-DEFAULT_LOSSLESS = TRANSFORMS["dd137"]
+DEFAULT_LOSSLESS = TRANSFORMS["cdf53"]
 DEFAULT_LOSSY = TRANSFORMS["cdf97"]
 
 DCT_FACTORS = (
