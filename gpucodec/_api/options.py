@@ -31,7 +31,7 @@ class DecodeOptions(NamedTuple):
     bpp: float | None
     reduce: int
     region: tuple[slice, ...] | None
-    index: int | tuple[int, ...] | None
+    index: int | tuple[int, ...] | None  # type: ignore[assignment]
     channel_axis: int | Literal["stored"] | None
     partial: bool
     max_samples: int
@@ -129,7 +129,11 @@ def parse_decode(
         index = tuple(checks.integer("index", part) for part in index)
     elif index is not None:
         index = checks.integer("index", index)
-    if not hasattr(partial, "__bool__") or getattr(partial, "ndim", 0) or partial not in (True, False):
+    if (
+        not hasattr(partial, "__bool__")
+        or bool(getattr(partial, "ndim", False))
+        or partial not in (True, False)
+    ):
         raise ArgumentError(f"partial must be True or False, not {partial!r}")
     return DecodeOptions(
         None if max_bytes is None else checks.integer("max_bytes", max_bytes, 0),

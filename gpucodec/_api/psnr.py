@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._format.geometry import default_levels
 from .._format.header import Header
 from .._format.page import PageHeader
 from .._format.transforms import DEFAULT_LOSSLESS
+from .._format.values import Values
 from . import layout
 from .decoding import decode_into
 from .options import EncodeOptions
@@ -29,10 +31,24 @@ from .values.survey import Survey, survey
 
 _SAFETY = 1e-6
 """In dB, for the rounding in whatever checks the result."""
-_CLOSE_ENOUGH = 0.05
+_CLOSE_ENOUGH, _WINDOW = 0.05, 0.29
+"""In dB above the target: where a search stops, and where another variant is tried."""
 _FINEST_SHARE = Fraction(1, 2**46)
 """An error below this share of the range is left to lossless coding."""
 _FRACTION_BITS = 24
+
+
+class _Variant(NamedTuple):
+    """In a short stream, one byte can be worth a dB. Each variant has its jumps elsewhere."""
+
+    eighths: int = 0
+    fewer_levels: int = 0
+
+
+_VARIANTS = (
+    *(_Variant(eighths) for eighths in (0, 4, 2, 6, 1, 5)),
+    *(_Variant(0, fewer_levels) for fewer_levels in range(1, 7)),
+)
 
 
 class _Goal:
@@ -57,27 +73,30 @@ class _Goal:
             self.must_be_exact = self._rms**2 * self._count < 1
         self._unit = 1.0 if self.must_be_exact else 2.0 ** min(steps.floor_log2(self._rms), 1023)
 
-    def quickly(self) -> Coded:
+    def quickly(self, variant: _Variant) -> Coded:
         """With the page's own transform. If that is lossy, even the complete stream may fall short."""
-        page = self.page
+        page, found = self.page, self._found
         if page.transform.reversible or self.must_be_exact:
-            return self.surely()
-        values = None if self._found is None else steps.lossy_grid(page.dtype, self._found)
+            return self.surely(variant)
+        values = None if found is None else steps.lossy_grid(page.dtype, found, variant.eighths)
         step_log2 = steps.floor_log2(self._rms / Fraction(1 if values is None else values.step))
-        page = replace(page, step_log2=max(-2, min(step_log2, 16)))
-        if values is None or self._found is None:
-            return code(page, self._samples, 0, self._backend)
-        return split(page, values, self._samples, self._found, self._xp)
+        return self._coded(replace(page, step_log2=max(-2, min(step_log2, 16))), values, variant)
 
-    def surely(self) -> Coded:
+    def surely(self, variant: _Variant) -> Coded:
         """With a reversible transform, and so finely that no sample is off by the allowed mean."""
-        page = self.page
+        page, values = self.page, None
         if not page.transform.reversible:
             levels = default_levels(DEFAULT_LOSSLESS, *page.size[2:])
             page = replace(page, transform=DEFAULT_LOSSLESS, levels=levels, step_log2=0)
-        if self.must_be_exact or not self._floating or self._found is None:
+        if self._floating and self._found is not None and not self.must_be_exact:
+            values = steps.progressive_grid(page.dtype, self._found, self._unit / 16)
+        return self._coded(page, values, variant)
+
+    def _coded(self, page: PageHeader, values: Values | None, variant: _Variant) -> Coded:
+        if page.transform.steps:
+            page = replace(page, levels=max(0, page.levels - variant.fewer_levels))
+        if values is None or self._found is None:
             return code(page, self._samples, 0, self._backend)
-        values = steps.progressive_grid(page.dtype, self._found, self._unit / 16)
         return split(page, values, self._samples, self._found, self._xp)
 
     def margin(self, data: bytes, index: int | None, threads: int) -> float:
@@ -122,6 +141,12 @@ class _Probe(NamedTuple):
     margin: float
 
 
+class _Outcome(NamedTuple):
+    data: bytes
+    final: bool
+    """Whether it is within the window, or as short as a stream can be."""
+
+
 def encode(
     pages: Sequence[tuple[PageHeader, Array]], options: EncodeOptions, backend: Backend, threads: int
 ) -> bytes:
@@ -137,36 +162,53 @@ def encode(
         margins = (goal.margin(data, n if len(pages) > 1 else None, threads) for n, goal in goals.items())
         return min(margins, default=math.inf)
 
-    def complete(way: Callable[[_Goal], Coded]) -> tuple[bytes, int]:
-        """A whole stream, and the least payload that a cut of it must keep."""
-        coded = [way(goals[n]) if n in goals else (page, []) for n, (page, _) in enumerate(pages)]
+    def attempt(way: Callable[[_Goal, _Variant], Coded], variant: _Variant) -> _Outcome | None:
+        """None if even the complete stream falls short, or if the variant changes nothing."""
+        coded = [way(goals[n], variant) if n in goals else (page, []) for n, (page, _) in enumerate(pages)]
+        headers = tuple(page for page, _ in coded)
+        if headers in tried:
+            return None
+        tried.add(headers)
         layers = [layer for _, own in coded for layer in own]
         (payload,) = backend.encode([EncodeJob(layers, options.entropy, None)], threads)
-        headers = tuple(page for page, _ in coded)
         header = Header(headers, options.entropy, True, payload.length, len(options.metadata))
-        return payload.seal(header.pack(), options.metadata), mask_room(layers, options.entropy, backend)
+        data = payload.seal(header.pack(), options.metadata)
+        if all(goal.must_be_exact for goal in goals.values()):
+            return _Outcome(data, True)
+        least = mask_room(layers, options.entropy, backend)
+        del coded, layers, payload
+        return _best_cut(data, least, margin)
 
-    data, least = complete(_Goal.quickly)
-    if (best := margin(data)) < 0:
-        data, least = complete(_Goal.surely)
-        best = margin(data)
+    tried: set[tuple[PageHeader, ...]] = set()
+    way = _Goal.quickly
+    first = attempt(way, _VARIANTS[0])
+    if first is None:
+        way = _Goal.surely
+        first = attempt(way, _VARIANTS[0])
+    assert first is not None
+    others = (attempt(way, variant) for variant in _VARIANTS[1:])
+    return next((each for each in chain([first], others) if each is not None and each.final), first).data
+
+
+def _best_cut(data: bytes, least: int, margin: Callable[[bytes], float]) -> _Outcome | None:
+    """Of a complete stream, keeping at least `least` bytes of its payload."""
     container = open_container(memoryview(data))
     payload = checkpoints.unseal(container.sealed, container.header.payload_length)
-    if container.header.exact and all(goal.must_be_exact for goal in goals.values()):
-        return data
-    length = _search(
-        lambda length: margin(cut(container, payload, length)), least, _Probe(len(payload), best)
-    )
-    return data if length == len(payload) else cut(container, payload, length)
-
-
-def _search(margin: Callable[[int], float], least: int, enough: _Probe) -> int:
-    """A length whose margin is small and not negative, by false position with the Illinois rule."""
-    if least >= enough.length:
-        return enough.length
-    short = _Probe(least, margin(least))
+    whole = _Probe(len(payload), margin(data))
+    if whole.margin < 0:
+        return None
+    if least >= whole.length:
+        return _Outcome(data, True)
+    shortest = cut(container, payload, least)
+    short = _Probe(least, margin(shortest))
     if short.margin >= 0:
-        return least
+        return _Outcome(shortest, True)
+    best = _search(lambda length: margin(cut(container, payload, length)), short, whole)
+    return _Outcome(data if best == whole else cut(container, payload, best.length), best.margin < _WINDOW)
+
+
+def _search(margin: Callable[[int], float], short: _Probe, enough: _Probe) -> _Probe:
+    """A length whose margin is small and not negative, by false position with the Illinois rule."""
     aim = _CLOSE_ENOUGH / 3
     below, above, last = short.margin - aim, enough.margin - aim, None
     while enough.margin > _CLOSE_ENOUGH and enough.length - short.length > 1:
@@ -181,4 +223,4 @@ def _search(margin: Callable[[int], float], least: int, enough: _Probe) -> int:
         else:
             short, below, above = probe, probe.margin - aim, above / 2 if last is False else above
         last = passed
-    return enough.length
+    return enough

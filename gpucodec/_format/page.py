@@ -77,9 +77,10 @@ class PageHeader:
 
     @cached_property
     def layers(self) -> Layers:
+        count, channels, height, width = self.size
         coding = self.transform, self.levels, self.colour_transform, self.step_log2, BASE_RANK
         if self.values is not None:
-            return self.values.layers(Layer(*self.size, "int32", 0, 0, 0, *coding))
+            return self.values.layers(Layer(count, channels, height, width, "int32", 0, 0, 0, *coding))
         if self.wide:  # and empty
             return Layers(None, None, {}, {})
         dtype = "uint8" if self.dtype == "bool" else self.dtype
@@ -87,7 +88,7 @@ class PageHeader:
         low, high = (0, 1) if self.dtype == "bool" else (limits.min, limits.max)
         # 16-bit data seldom fills its range, so only bytes are centred.
         offset = 128 if self.dtype == "uint8" else 0
-        return Layers(None, Layer(*self.size, dtype, low, high, offset, *coding), {}, {})
+        return Layers(None, Layer(count, channels, height, width, dtype, low, high, offset, *coding), {}, {})
 
     @cached_property
     def plans(self) -> tuple[Plan, ...]:

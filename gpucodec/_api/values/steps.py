@@ -30,10 +30,12 @@ def floor_log2(value: Fraction) -> int:
     return exponent - (value < Fraction(2) ** exponent)
 
 
-def lossy_grid(dtype: str, found: Survey) -> Values:
-    """The finest grid that the base layer of a lossy transform holds."""
+def lossy_grid(dtype: str, found: Survey, eighths: int = 0) -> Values:
+    """The finest grid that the base layer of a lossy transform holds, or one so many eighths coarser."""
     exponent = _filling_exponent(found, reversible=False)
-    return _grid(dtype, found, 2.0**exponent if isinstance(found.low, float) else 1 << exponent, None)
+    if isinstance(found.low, float):
+        return _grid(dtype, found, math.ldexp(8 + eighths, exponent - 3), None)
+    return _grid(dtype, found, (8 + eighths) << exponent >> 3, None)
 
 
 def progressive_grid(dtype: str, found: Survey, bound: float) -> Values:
@@ -128,25 +130,32 @@ def _float_step(samples: Array, found: Survey, bound: float, xp: ModuleType) -> 
     if _trailing_zeros(found.probe, np):  # such as float32 values that are held as float64
         shift = min(_least(samples, xp, lambda block: _trailing_zeros(block, xp)), limits.nmant)
 
+    median = float(found.probe[len(found.probe) // 2])
+    spreads = np.frexp(probe / 2 - median / 2)[1] + 1
+    spreads = np.where(probe == median, spreads.max(initial=filling, where=probe != median), spreads)
+
     def grid_cost(exponent: Array) -> Array:
-        return np.where(
-            exponent < filling, filling - exponent + _LIMB_OVERHEAD, (filling - exponent) * _BASE_BIT
-        )
+        """Bits above a sample's distance from the median are zeros, which cost nothing."""
+        base = np.maximum(spreads - np.maximum(exponent, filling), 0) * _BASE_BIT
+        fine = np.maximum(filling - exponent, 0) + _LIMB_OVERHEAD * (exponent < filling)
+        return base + np.minimum(fine, np.maximum(spreads - exponent, 0) + _LIMB_OVERHEAD)
 
     finest = max(filling - _MOST_FINE_BITS, _least_exponent(found))
     exponents = np.arange(max(finest, exact), min(max(exact, filling + _MOST_SPARE_BITS), 1023) + 1)[:, None]
     spacings = np.maximum(tops - 1, limits.minexp) - limits.nmant + shift
     bits = np.where(exponents > tops, limits.bits - shift, exponents - spacings + _LIMB_OVERHEAD)
     bits *= (exponents > lowest) & (np.abs(probe) > bound)
-    costs = grid_cost(exponents[:, 0]) + bits.sum(axis=1) / len(probe)
+    costs = (grid_cost(exponents) + bits).mean(axis=1)
     choices = [(float(costs.min()), 2.0 ** int(exponents[costs.argmin(), 0]), shift)]
     if bound and (safe := _safe_step(found, bound)) >= 2.0**finest:
-        choices.append((float(grid_cost(math.log2(safe))), safe, 0))
+        choices.append((float(grid_cost(math.log2(safe)).mean()), safe, 0))
     for divisor in _DIVISORS:
         if 2.0 ** max(filling, min(int(spacings.max()) + 3, 1023)) <= 1 / divisor and _on_grid(
             probe, spacings, divisor
         ):
-            choices.append((float(grid_cost(-math.log2(divisor))) + _LIMB_OVERHEAD, 1 / divisor, shift))
+            choices.append(
+                (float(grid_cost(-math.log2(divisor)).mean()) + _LIMB_OVERHEAD, 1 / divisor, shift)
+            )
             break
     _, step, shift = min(choices)
     return step, shift

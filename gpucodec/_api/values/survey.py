@@ -65,7 +65,7 @@ def survey(samples: Array, xp: ModuleType) -> Survey:
 
 def _ends(samples: Array, xp: ModuleType, within: tuple[int, int] | None) -> list[int]:
     """The least and the greatest key within a closed interval: two, one or none."""
-    found = set()
+    found: set[int] = set()
     for block in blocks(samples.shape, xp):
         keys = keys_of(samples[block])
         ends = int(keys.min()), int(keys.max())
