@@ -17,9 +17,9 @@ from .._api.options import DEFAULT_MAX_SAMPLES
 from .._api.pages import Page
 from .._api.streams import info
 from .._collection.catalogue import existing
+from .._collection.desk import Desk
 from .._collection.outcomes import cause
 from .._collection.storage import Span, place_of
-from .._collection.task import Desk
 from .._collection.walk import Item, Walker
 from .._collection.workers import Workers
 from .._errors import ArgumentError, Error

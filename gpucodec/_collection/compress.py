@@ -13,11 +13,12 @@ from .._api.streams import StreamInfo, info
 from .._errors import Error
 from .._files.picture import LOSSLESS_ONLY, TRAILER, ImageError, Picture
 from . import names, streams
+from .desk import Desk
 from .destination import RefusedError
 from .outcomes import Outcome
 from .storage import Span
 from .streams import Stamp
-from .task import Desk, StreamTask
+from .task import StreamTask
 from .walk import Item
 
 TARGETS = ("bpp", "size", "psnr", "max_error")

@@ -12,9 +12,10 @@ from .._errors import Error, TruncatedError
 from .._files import kinds
 from .._files.picture import SOURCE, Picture
 from . import names, streams
+from .desk import Desk
 from .outcomes import Outcome, Status
 from .storage import Span
-from .task import Desk, WritingTask
+from .task import WritingTask
 from .walk import Item
 
 _SUFFIXES = {"png": ".png", "tiff": ".tif", "npy": ".npy"}

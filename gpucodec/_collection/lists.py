@@ -1,7 +1,6 @@
 """Lists of paths, however a shell or an editor saved them."""
 
 import codecs
-import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -55,7 +54,7 @@ def _resolve(root: Place, path: str) -> str | Item:
     """The name as it stands wins. Only then is it read as Windows or a spreadsheet may have written it."""
     outside = False
     for spellings in _spellings(path):
-        found = {name for spelling in spellings for name in _names(root, spelling)}
+        found = {name for spelling in spellings for name in _names(root, names.as_local(spelling))}
         outside |= None in found
         if len(matches := sorted(name for name in found if name is not None)) == 1:
             return matches[0]
@@ -68,7 +67,7 @@ def _spellings(path: str) -> Iterator[set[str]]:
     yield {path}
     readings = {path}
     if re.search("[\udc80-\udcff]", path):
-        readings |= {os.fsencode(path).decode(page, "replace") for page in _CODE_PAGES}
+        readings |= {path.encode(errors="surrogateescape").decode(page, "replace") for page in _CODE_PAGES}
     readings = {re.sub(r"""^(["'])(.*)\1$""", r"\2", reading.strip(_PADDING)) for reading in readings}
     yield readings
     readings = {reading.replace("\\", "/") for reading in readings}

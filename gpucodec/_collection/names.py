@@ -3,10 +3,12 @@
 import hashlib
 import os
 import re
+import sys
 
 SUFFIX = ".gpc"
 SCRATCH_PREFIX = ".gpucodec-partial-"
 _NAME_BYTES = 255
+_UTF8 = sys.getfilesystemencoding() == "utf-8"
 _UNSAFE = re.compile(r"(?:^|/)\.{0,2}(?:/|\Z)|\0" + (r"|[\\:]|[. ](?:/|\Z)" if os.name == "nt" else ""))
 
 
@@ -20,6 +22,16 @@ def stem(name: str) -> str:
 
 def base(name: str) -> str:
     return name.rpartition("/")[2]
+
+
+def as_unicode(name: str) -> str:
+    """A file name's bytes read as UTF-8, whatever the locale, so that shards are the same everywhere."""
+    return name if _UTF8 else os.fsencode(name).decode(errors="surrogateescape")
+
+
+def as_local(text: str) -> str:
+    """The reverse of `as_unicode`."""
+    return text if _UTF8 else os.fsdecode(text.encode(errors="surrogateescape"))
 
 
 def is_safe(name: str) -> bool:

@@ -7,10 +7,11 @@ from .._api.batch import attempt
 from .._api.streams import StreamInfo, info
 from .._errors import Error
 from . import names, streams
+from .desk import Desk
 from .outcomes import Outcome, Status
 from .storage import Span
 from .streams import Stamp
-from .task import Desk, StreamTask
+from .task import StreamTask
 from .walk import Item
 
 

@@ -1,6 +1,5 @@
 """The format of shards and their indexes, as docs/shards.md gives it."""
 
-import os
 import re
 import tarfile
 import zlib
@@ -58,15 +57,13 @@ def in_order(shard_names: Iterable[str]) -> list[str]:
 
 def member_name(name: str) -> str:
     """webdataset's keys end at the first dot of the last part, so only the one of ".gpc" is left."""
-    escaped = _ESCAPED.sub(
-        lambda match: "".join(f"%{byte:02X}" for byte in os.fsencode(match[0])), names.stem(name)
-    )
+    escaped = _ESCAPED.sub(lambda match: f"%{ord(match[0]) & 0xFF:02X}", names.as_unicode(names.stem(name)))
     folder, slash, last = escaped.rpartition("/")
     return folder + slash + last.replace(".", "%2E") + names.SUFFIX
 
 
 def _item_name(member: str) -> str:
-    return unquote(member, errors="surrogateescape")
+    return names.as_local(unquote(member, errors="surrogateescape"))
 
 
 def member_header(name: str, size: int) -> bytes:

@@ -8,11 +8,12 @@ from .._api.streams import StreamInfo
 from .._errors import Error
 from .._files.picture import SOURCE, ImageError, Picture
 from . import names, streams
+from .desk import Desk
 from .destination import same_bytes
 from .outcomes import Outcome, Status, cause
 from .storage import Place, Span
 from .streams import Stamp
-from .task import Desk, Task
+from .task import Task
 from .walk import Item
 
 

@@ -39,7 +39,7 @@ class _Image:
 
     @property
     def exif(self) -> bytes:
-        return self.body(_APP1, b"Exif\0\0")
+        return b"".join(self.bodies(_APP1, b"Exif\0\0"))
 
 
 def read(file: BinaryIO, admit: Admit) -> Picture:

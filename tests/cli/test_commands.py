@@ -93,6 +93,15 @@ def test_a_list_of_files_comes_from_a_file_or_standard_input(here):
     assert list(contents("other")) == ["a.png.gpc"]
 
 
+def test_an_ascii_locale_reads_the_same_list_and_writes_the_same_shard(here):
+    make(here, {"src/café.png": png(), "list.txt": "café.png".encode()})
+    line = "compress src {} --files-from list.txt --shards 1MB"
+    plain = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    subprocess.run([sys.executable, "-m", "gpucodec", *line.format("ascii").split()], env=plain, check=True)
+    run(line.format("utf8"))
+    assert contents("ascii") == contents("utf8")
+
+
 @pytest.mark.parametrize("shards", ["", "--shards 1MB"])
 def test_info_describes_a_collection_as_text_and_as_json(shards):
     run(f"compress src out {shards}")

@@ -13,7 +13,7 @@ import gpucodec
 from gpucodec import compress_collection as compress
 from gpucodec import decompress_collection as decompress
 from gpucodec._collection import compress as compress_module
-from gpucodec._collection import task, workers
+from gpucodec._collection import desk, workers
 from gpucodec._collection.storage import LocalPlace
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(files failed|stopped early|copy of a JPEG)")
@@ -269,13 +269,13 @@ def test_an_oversized_image_is_refused_from_its_header(tmp_path, out, monkeypatc
 
 def test_large_images_wait_for_one_anothers_memory(tmp_path, out, monkeypatch):
     src = photos(tmp_path / "src", 12, (200, 200, 3))
-    monkeypatch.setattr(task, "LARGE", 100_000)
+    monkeypatch.setattr(desk, "LARGE", 100_000)
     monkeypatch.setattr(workers, "_BUDGET", 250_000)
     held, most, lock = set(), [], threading.Lock()
-    picture, write = task.Desk.picture, LocalPlace.write
+    picture, write = desk.Desk.picture, LocalPlace.write
 
-    def load(desk, *arguments):
-        loaded = picture(desk, *arguments)
+    def load(self, *arguments):
+        loaded = picture(self, *arguments)
         with lock:
             held.add(threading.get_ident())
             most.append(len(held))
@@ -286,7 +286,7 @@ def test_large_images_wait_for_one_anothers_memory(tmp_path, out, monkeypatch):
         held.discard(threading.get_ident())
         write(place, *arguments)
 
-    monkeypatch.setattr(task.Desk, "picture", load)
+    monkeypatch.setattr(desk.Desk, "picture", load)
     monkeypatch.setattr(LocalPlace, "write", store)
     assert compress(src, out, threads=4).counts == {"written": 12}
     assert max(most) <= 2

@@ -96,7 +96,7 @@ def test_a_live_runs_scratch_folder_is_left_alone(src, tmp_path):
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 60}
-    # Even with no dashboard a scheduler serves HTTP, on every interface unless told otherwise.
+    # Even with no dashboard a scheduler serves HTTP, by default on a fixed port.
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, scheduler_kwargs=quiet, **options) as cluster,
