@@ -11,6 +11,10 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 Key = TypeVar("Key", bound=Hashable)
 
+_SHORT = 0.05
+"""Seconds. A shorter job is run once more before the clock starts. Otherwise the job that ran before it
+decides what it finds in the caches, and its place in the round changes its time by a tenth."""
+
 
 class Timed(NamedTuple):
     seconds: float
@@ -57,6 +61,8 @@ class Timer:
                     if sum(times[name]) > patience:
                         continue
                     results.pop(name, None)  # Freeing the last result is no part of this call.
+                    if times[name] and times[name][-1] < _SHORT:
+                        job()
                     start = clock()
                     results[name] = job()
                     times[name].append(clock() - start)

@@ -56,6 +56,8 @@ def test_jobs_take_turns_and_the_median_counts(monkeypatch):
     timed = Timer(repeats=3).race({"a": job("a", [9, 1, 2]), "b": job("b", [15, 25, 0])}, patience=30)
     assert calls == ["a", "b", "a", "b", "a"]
     assert timed == {"a": (2, 5), "b": (20, 4)}
+    # A short job's second round begins with a call that does not count.
+    assert Timer(repeats=2).race({"c": job("c", [0, 7, 0])}) == {"c": (0, 8)}
 
 
 @pytest.mark.parametrize(
