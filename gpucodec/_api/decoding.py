@@ -65,7 +65,8 @@ def decode(
     """
     options = parse_decode(max_bytes, bpp, reduce, region, index, channel_axis, partial, max_samples)
     chosen = _backends.select(backend, out, parse_device(device), stream)
-    (result,) = _finish([_prepare(data, options, out, chosen)], chosen, checks.thread_count(threads))
+    with chosen.active():
+        (result,) = _finish([_prepare(data, options, out, chosen)], chosen, checks.thread_count(threads))
     if isinstance(result, Error):
         raise result
     return result
@@ -83,7 +84,8 @@ def decode_batch(streams: Any, *, errors: Literal["raise", "return"] = "raise", 
     out, device = options.pop("out", None), parse_device(options.pop("device", "cpu"))
     backend = _backends.select(options.pop("backend", "auto"), out, device, options.pop("stream", None))
     parsed = batch.options_per_item(options, _PER_ITEM, len(items), parse_decode)
-    stacked = None if out is None else backend.as_output(out)
+    with backend.active():
+        stacked = None if out is None else backend.as_output(out)
     if stacked is not None and (stacked.ndim < 2 or len(stacked) != len(items)):
         raise ArgumentError(
             f"out has shape {stacked.shape}, but must stack {len(items)} items on its first axis"
@@ -96,7 +98,8 @@ def decode_batch(streams: Any, *, errors: Literal["raise", "return"] = "raise", 
     def work(some: Sequence[int], threads: int) -> list[Any]:
         return batch.run_valid(lambda tasks: _finish(tasks, backend, threads), [prepare(i) for i in some])
 
-    results = batch.run(work, len(items), backend, threads, errors)
+    with backend.active():
+        results = batch.run(work, len(items), backend, threads, errors)
     if out is None:
         return results
     return (

@@ -52,10 +52,10 @@ def encode(
         array: Bools, integers or floats with at least one axis, on the host or on a GPU.
         bpp: The most bits for each pixel, header and metadata included.
         size: The most bytes, header and metadata included.
-        psnr: The least PSNR, in dB.
+        psnr: The least PSNR in dB, against the dtype's range, or the data's for floats and wide integers.
         max_error: The most that any sample may change.
-        transform: Reversible: "dd137" (the lossless default), "cdf53", "iupilw1", "iupilw3", "iupilw5" or
-            "iupilw7". Lossy: "cdf97" (the lossy default), "dct8" or "dct16".
+        transform: Reversible: "cdf53" (the lossless default), "dd137" (that for floats), "iupilw1",
+            "iupilw3", "iupilw5" or "iupilw7". Lossy: "cdf97" (the lossy default), "dct8" or "dct16".
         entropy: "raw" is fast, "context" is smaller.
         channel_axis: The axis of the channels, None if there is none, or "auto" to tell by the shape.
         metadata: Names and bytes to store with the picture.
@@ -66,8 +66,9 @@ def encode(
     options = parse_encode(bpp, size, psnr, max_error, transform, entropy, channel_axis, metadata)
     chosen = _backends.select(backend, _first_array(array), stream=stream)
     count = checks.thread_count(threads)
-    task = _prepare(array, options, chosen, count)
-    return task if isinstance(task, bytes) else _finish([task], chosen, count)[0]
+    with chosen.active():
+        task = _prepare(array, options, chosen, count)
+        return task if isinstance(task, bytes) else _finish([task], chosen, count)[0]
 
 
 def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", **options: Any) -> list[Any]:
@@ -91,7 +92,8 @@ def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", *
         streams = iter(_finish([task for task in tasks if isinstance(task, _Task)], backend, threads))
         return [next(streams) if isinstance(task, _Task) else task for task in tasks]
 
-    return batch.run(work, len(items), backend, threads, errors)
+    with backend.active():
+        return batch.run(work, len(items), backend, threads, errors)
 
 
 def _pages_of(value: Any, channel_axis: int | Literal["auto"] | None = "auto") -> tuple[Page, ...]:
@@ -106,34 +108,40 @@ def _first_array(value: Any) -> Any:
     return _pages_of(value)[0].array if isinstance(value, Page | Pages) else value
 
 
-def _samples_of(page: Page, transform: Transform, backend: Backend) -> tuple[PageHeader, Array]:
+def _samples_of(page: Page, options: EncodeOptions, backend: Backend) -> tuple[PageHeader, Array]:
     """The page's header, and its samples as [picture, channel, row, column] unless it is empty."""
     array = backend.as_input(page.array)
-    if array.dtype.kind not in "biuf" or array.ndim == 0:
+    kind = array.dtype.kind
+    if kind not in "biuf" or array.ndim == 0:
         found = f"a {type(page.array).__name__} with dtype {array.dtype} and shape {array.shape}"
         raise ArgumentError(f"expected bools, integers or floats with at least one axis, not {found}")
+    transform = options.float_transform if kind == "f" else options.transform
     header = _describe(array.shape, array.dtype, page.channel_axis, page.colour, page.orientation, transform)
     if not header.samples:
         return header, None
     samples = layout.flat_stack(layout.by_picture(array, header.channel_axis))
-    return header, samples.view("uint8") if array.dtype.kind == "b" else samples
+    return header, samples.view("uint8") if kind == "b" else samples
 
 
 def _prepare(value: Any, options: EncodeOptions, backend: Backend, threads: int) -> _Task | bytes:
     """What is left for the back end, or the stream itself if it took a search."""
-    given = [_samples_of(page, options.transform, backend) for page in _pages_of(value, options.channel_axis)]
+    given = _pages_of(value, options.channel_axis)
     if options.psnr is not None:
-        return psnr_target.encode(given, options, backend, threads)
+        return psnr_target.encode(
+            [_samples_of(p, options, backend) for p in given], options, backend, threads
+        )
     pages: list[PageHeader] = []
     layers: list[tuple[Plan, Array]] = []
-    for page, samples in given:
-        if page.samples:
+    for each in given:
+        page, samples = _samples_of(each, options, backend)
+        if samples is not None:
             page, own = code(page, samples, options.max_error, backend)
             layers += own
         pages.append(page)
     header = Header(tuple(pages), options.entropy, False, 0, len(options.metadata))
-    least = 0 if options.size is None and options.bpp is None else mask_room(layers, options.entropy, backend)
-    room = room_for(header, options.size, options.bpp, least)
+    room = None
+    if options.size is not None or options.bpp is not None:
+        room = room_for(header, options.size, options.bpp, mask_room(layers, options.entropy, backend))
     return _Task(header, EncodeJob(layers, options.entropy, room), options.metadata)
 
 

@@ -11,6 +11,8 @@ from . import checks
 
 ENTROPY_MODES = ("raw",)
 DEFAULT_MAX_SAMPLES = 1 << 31
+DEFAULT_FOR_FLOATS = TRANSFORMS["dd137"]
+"""Reversible. Fields of floats are often smooth, and then its longer predictor saves bits and cuts well."""
 
 
 class EncodeOptions(NamedTuple):
@@ -20,6 +22,8 @@ class EncodeOptions(NamedTuple):
     max_error: float
     """0 unless it is the target."""
     transform: Transform
+    float_transform: Transform
+    """The same, unless the choice was left to us."""
     entropy: str
     channel_axis: int | Literal["auto"] | None
     metadata: bytes
@@ -93,6 +97,7 @@ def parse_encode(
         None if psnr is None else checks.positive("psnr", psnr),
         0.0 if max_error is None else checks.bound("max_error", max_error),
         chosen,
+        DEFAULT_FOR_FLOATS if transform is None and lossless else chosen,
         checks.one_of("entropy", entropy, ENTROPY_MODES),
         _channel_axis(channel_axis, "auto"),
         b"" if metadata is None else _metadata(metadata),

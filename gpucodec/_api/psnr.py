@@ -19,7 +19,7 @@ from .._format.transforms import DEFAULT_LOSSLESS
 from .._format.values import Values
 from . import layout
 from .decoding import decode_into
-from .options import EncodeOptions
+from .options import DEFAULT_FOR_FLOATS, EncodeOptions
 from .streams import cut
 from .values import steps
 from .values.blocks import blocks
@@ -86,8 +86,9 @@ class _Goal:
         """With a reversible transform, and so finely that no sample is off by the allowed mean."""
         page, values = self.page, None
         if not page.transform.reversible:
-            levels = default_levels(DEFAULT_LOSSLESS, *page.size[2:])
-            page = replace(page, transform=DEFAULT_LOSSLESS, levels=levels, step_log2=0)
+            transform = DEFAULT_FOR_FLOATS if self._floating else DEFAULT_LOSSLESS
+            levels = default_levels(transform, *page.size[2:])
+            page = replace(page, transform=transform, levels=levels, step_log2=0)
         if self._floating and self._found is not None and not self.must_be_exact:
             values = steps.progressive_grid(page.dtype, self._found, self._unit / 16)
         return self._coded(page, values, variant)

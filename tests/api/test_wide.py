@@ -81,16 +81,18 @@ def test_back_ends_agree_on_bytes_and_samples(array, target):
 @pytest.mark.parametrize("dtype", [*WIDE_INTEGERS, "float32", "float64"])
 def test_twelve_bits_cost_what_they_cost_in_uint16(dtype):
     array = photo(96, 128, None, "uint16") >> 4
-    assert len(gpucodec.encode(array.astype(dtype))) <= len(gpucodec.encode(array)) + 32
+    transform = "dd137" if dtype in FLOATS else None
+    narrow, wide = gpucodec.encode(array, transform=transform), gpucodec.encode(array.astype(dtype))
+    assert len(wide) <= len(narrow) + 32
 
 
 def test_offsets_and_scales_cost_next_to_nothing():
     array = photo(96, 128, None)
-    size = len(gpucodec.encode(array))
+    size = len(gpucodec.encode(array, transform="cdf53"))
     wide = array.astype("int64")
-    for form in (wide + 2**62, wide << 40, np.ldexp(wide, -1070), (array / 255).astype("float32")):
-        assert len(gpucodec.encode(form)) <= size + 64
-    assert len(gpucodec.encode(np.round(wide / 100 + 273, 2).astype("float32"))) <= size + 64
+    decimals = (array / 255).astype("float32"), np.round(wide / 100 + 273, 2).astype("float32")
+    for form in (wide + 2**62, wide << 40, np.ldexp(wide, -1070), *decimals):
+        assert len(gpucodec.encode(form, transform="cdf53")) <= size + 64
 
 
 def test_float32_values_cost_no_more_as_float64():
@@ -116,8 +118,9 @@ def test_a_budget_is_filled_and_buys_quality(backend, dtype):
 
 
 @pytest.mark.parametrize("dtype", FLOATS)
-def test_a_lossless_stream_cut_to_1_bpp_is_within_1_db_of_a_lossy_one(dtype):
-    array = field((96, 96)).astype(dtype)
+@pytest.mark.parametrize("noise", [0.02, 0.001])
+def test_a_lossless_stream_cut_to_1_bpp_is_within_1_db_of_a_lossy_one(dtype, noise):
+    array = field((96, 96), noise=noise).astype(dtype)
     cut = gpucodec.decode(gpucodec.truncate(gpucodec.encode(array), bpp=1))
     assert psnr(array, cut) > psnr(array, gpucodec.decode(gpucodec.encode(array, bpp=1))) - 1
 

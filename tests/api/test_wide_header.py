@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support.wide_arrays import awkward_arrays, field, on_each_backend, same_bits
 
 import gpucodec
+from gpucodec._api.values.quantiser import Quantiser
 from gpucodec._format.checkpoints import with_crc
 from gpucodec._format.header import read_header
 
@@ -101,3 +102,34 @@ STORED = {
 def test_stored_streams_keep_opening(backend, dtype):
     text, values = STORED[dtype]
     assert same_bits(gpucodec.decode(bytes.fromhex(text), backend=backend), np.array(values, dtype))
+
+
+def as_the_format_says(values, base, fine):
+    index = values.pivot + (base << values.fine_bits) + fine
+    value = min(max((float(index) if values.floating else index) * values.step, values.low), values.high)
+    return np.float32(value) if values.dtype == "float16" else value
+
+
+@settings(max_examples=150)
+@given(array=awkward_arrays(), bound=st.sampled_from([0, 1e-44, 1.5, 1000, 2**33]))
+def test_any_layers_give_the_values_that_the_format_states(array, bound):
+    (page,) = read_header(memoryview(gpucodec.encode(array, max_error=bound)))[0].pages
+    if page.values is None or page.layers.base is None:
+        return
+    layer, rng = page.layers.base, np.random.default_rng(0)
+    ends = [page.values.split(index)[0] for index in (page.values.first, page.values.last)]
+    picks = [
+        layer.low,
+        layer.high,
+        *rng.integers(layer.low, layer.high + 1, 20),
+        *np.add.outer(ends, [-1, 0, 1]).flat,
+    ]
+    base = np.clip(picks, layer.low, layer.high).astype(layer.dtype)
+    reach = 1 << page.values.fine_bits
+    fine = rng.integers(1 - reach, reach, len(base))
+    with np.errstate(over="ignore"):
+        samples = Quantiser(page.values, np).samples(base, fine if reach > 1 else None)
+    expected = [
+        as_the_format_says(page.values, *pair) for pair in zip(base.tolist(), fine.tolist(), strict=True)
+    ]
+    assert same_bits(samples, np.array(expected, samples.dtype))

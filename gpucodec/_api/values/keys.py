@@ -36,9 +36,9 @@ def key_of(value: int | float, dtype: np.dtype[Any]) -> int:
     return int(keys_of(np.array([value], dtype))[0])
 
 
-def value_of(key: int, dtype: np.dtype[Any]) -> int | float:
-    value: int | float = samples_of(np.array([key], key_dtype(dtype)), dtype).item()
-    return value + 0  # no -0.0
+def values_of(keys: list[int], dtype: np.dtype[Any]) -> list[int | float]:
+    """With 0.0 for -0.0."""
+    return [value + 0 for value in samples_of(np.array(keys, key_dtype(dtype)), dtype).tolist()]
 
 
 def pattern_of(key: int, dtype: np.dtype[Any]) -> int:

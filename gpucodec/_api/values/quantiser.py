@@ -71,33 +71,49 @@ class Quantiser:
 
     def _integers(self, base: Array, fine: Array | None) -> Array:
         values, xp = self.values, self._xp
-        ends = values.split(int(values.low // values.step)), values.split(-int(-values.high // values.step))
-        base = base.astype("int32", copy=False)
+        below, above = int(values.low // values.step), -int(-values.high // values.step)
+        (least, least_fine), (most, most_fine) = values.split(below), values.split(above)
         if values.fine_bits:  # an index may need 65 bits, so it is compared with the ends in two parts
             rest = (0 if fine is None else fine) + xp.zeros(base.shape, "int64") + self._half
             base, fine = base + (rest >> values.fine_bits), (rest & 2 * self._half - 1) - self._half
-            at_low = (base < ends[0][0]) | ((base == ends[0][0]) & (fine <= ends[0][1]))
-            at_high = (base > ends[1][0]) | ((base == ends[1][0]) & (fine >= ends[1][1]))
-            offsets = (base << values.fine_bits) + fine
-        else:
-            at_low, at_high, offsets = base <= ends[0][0], base >= ends[1][0], base
-        samples = offsets.astype(self._unsigned) * self._wrapped(values.step)
-        samples += self._wrapped(values.pivot * values.step)
-        for where, end in ((at_low, values.low), (at_high, values.high)):
-            samples = xp.where(where, self._wrapped(end), samples)
+            samples = self._multiples((base << values.fine_bits) + fine)
+            too_low = (base < least) | ((base == least) & (fine <= least_fine))
+            too_high = (base > most) | ((base == most) & (fine >= most_fine))
+            samples = xp.where(too_low, self._wrapped(values.low), samples)
+            return xp.where(too_high, self._wrapped(values.high), samples).view(self._dtype)
+        limits = np.iinfo(base.dtype)
+        base = xp.clip(base, base.dtype.type(max(least, limits.min)), base.dtype.type(min(most, limits.max)))
+        samples = self._multiples(base)
+        # Only the two outermost multiples can be out of range. A sum is quicker than a choice.
+        for end, excess in (
+            (least, below * values.step - values.low),
+            (most, above * values.step - values.high),
+        ):
+            if excess and limits.min <= end <= limits.max:
+                samples -= (base == end).astype(self._unsigned) * self._wrapped(excess)
         return samples.view(self._dtype)
+
+    def _multiples(self, offsets: Array) -> Array:
+        samples = offsets.astype(self._unsigned)
+        if self.values.step != 1:
+            samples *= self._wrapped(self.values.step)
+        samples += self._wrapped(self.values.pivot * self.values.step)
+        return samples
 
     def correction(self, samples: Array, rebuilt: Array) -> Array | None:
         """What brings floats within the bound, or None if they are there. It makes a violator exact."""
         values, xp = self.values, self._xp
-        if values.bound:
-            settled = self.corrected(rebuilt, None)
-            error = widen(samples, self._denormals, xp) - widen(settled, self._denormals, xp)
-            beyond = xp.abs(error) > values.bound  # not so where both are NaN, or the same infinity
-            if not beyond.any():
-                return None
-        difference = (keys_of(samples) >> values.shift) - (keys_of(rebuilt) >> values.shift)
-        return difference * beyond if values.bound else difference
+        if not values.bound:
+            difference = self._difference(samples, rebuilt)
+            return difference if difference.any() else None
+        settled = self.corrected(rebuilt, None)
+        error = widen(samples, self._denormals, xp) - widen(settled, self._denormals, xp)
+        beyond = xp.abs(error) > values.bound  # not so where both are NaN, or the same infinity
+        return self._difference(samples, rebuilt) * beyond if beyond.any() else None
+
+    def _difference(self, samples: Array, rebuilt: Array) -> Array:
+        shift = self.values.shift
+        return (keys_of(samples) >> shift) - (keys_of(rebuilt) >> shift)
 
     def corrected(self, rebuilt: Array, correction: Array | None) -> Array:
         shift = self.values.shift

@@ -19,7 +19,7 @@ _MOST_FINE_BITS = 29
 """With the base's 23, what float64 arithmetic can place exactly."""
 _MOST_SPARE_BITS = 10
 """Unless it is exact, the base keeps all but this many of its bits, so that a cut stream stays good."""
-_DIVISORS = (10, 100, 255, 1000, 1023, 4095, 10_000, 65_535, 100_000, 1_000_000)
+_DIVISORS = np.array([10, 100, 255, 1000, 1023, 4095, 10_000, 65_535, 100_000, 1_000_000])
 """Floats are often decimals of a few places, or integer pixels scaled to 1."""
 # Estimated costs in bits for each sample.
 _BASE_BIT, _LIMB_OVERHEAD = 0.9, 1.0
@@ -149,17 +149,17 @@ def _float_step(samples: Array, found: Survey, bound: float, xp: ModuleType) -> 
     choices = [(float(costs.min()), 2.0 ** int(exponents[costs.argmin(), 0]), shift)]
     if bound and (safe := _safe_step(found, bound)) >= 2.0**finest:
         choices.append((float(grid_cost(math.log2(safe)).mean()), safe, 0))
-    for divisor in _DIVISORS:
-        if 2.0 ** max(filling, min(int(spacings.max()) + 3, 1023)) <= 1 / divisor and _on_grid(
-            probe, spacings, divisor
-        ):
-            choices.append(
-                (float(grid_cost(-math.log2(divisor)).mean()) + _LIMB_OVERHEAD, 1 / divisor, shift)
-            )
-            break
+    if divisor := _divisor(probe, spacings, filling):
+        choices.append((float(grid_cost(-math.log2(divisor)).mean()) + _LIMB_OVERHEAD, 1 / divisor, shift))
     _, step, shift = min(choices)
     return step, shift
 
 
-def _on_grid(probe: Array, spacings: Array, divisor: int) -> bool:
-    return bool((np.abs(np.rint(probe * divisor) / divisor - probe) <= np.ldexp(1.0, spacings)).all())
+def _divisor(probe: Array, spacings: Array, filling: int) -> int | None:
+    """The least customary divisor that made the probe from integers, if the base holds those."""
+    least_step = 2.0 ** min(max(filling, int(spacings.max()) + 3), 0)
+    divisors = _DIVISORS[_DIVISORS * least_step <= 1][:, None]
+    if not len(divisors):
+        return None
+    fitting = (np.abs(np.rint(probe * divisors) / divisors - probe) <= np.ldexp(1.0, spacings)).all(axis=1)
+    return int(divisors[fitting.argmax(), 0]) if fitting.any() else None

@@ -1,16 +1,18 @@
 """What an array holds: its range, the special values outside that range, and a probe of the rest."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._backends.base import Array
 from .blocks import blocks
-from .keys import key_dtype, key_of, keys_of, samples_of, value_of
+from .keys import key_dtype, key_of, keys_of, samples_of, values_of
 
 _PROBE_SAMPLES = 512
 _FILLS_PER_SIDE = 2
@@ -22,7 +24,8 @@ _CUSTOMARY_FILLS = frozenset(
 )
 
 
-class Survey(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Survey:
     low: int | float
     high: int | float
     specials: tuple[int, ...]
@@ -30,7 +33,7 @@ class Survey(NamedTuple):
     probe: NDArray[Any]
     """Some samples that are not special, with `low` and `high`, sorted, on the host."""
 
-    @property
+    @cached_property
     def span(self) -> Fraction:
         """The range of a float64 array may be beyond a float64."""
         return Fraction(self.high) - Fraction(self.low)
@@ -58,9 +61,8 @@ def survey(samples: Array, xp: ModuleType) -> Survey:
         if fills:
             specials += fills
             probe = _probe(samples, ends)
-    return Survey(
-        value_of(ends[0], dtype), value_of(ends[-1], dtype), tuple(specials), samples_of(probe, dtype)
-    )
+    low, high = values_of([ends[0], ends[-1]], dtype)
+    return Survey(low, high, tuple(specials), samples_of(probe, dtype))
 
 
 def _ends(samples: Array, xp: ModuleType, within: tuple[int, int] | None) -> list[int]:
@@ -99,7 +101,7 @@ def _fills(
     """The keys of fill values, and the ends of what is left."""
 
     def isolated(outer: int, nearest: int, edge: int, far_edge: int) -> bool:
-        fill, near, start, end = (value_of(key, samples.dtype) for key in (outer, nearest, edge, far_edge))
+        fill, near, start, end = values_of([outer, nearest, edge, far_edge], samples.dtype)
         gap = _CUSTOMARY_FILL_GAP if abs(fill) in _CUSTOMARY_FILLS else _FILL_GAP
         return abs(near - start) > gap * abs(end - start)
 
@@ -121,8 +123,7 @@ def _fills(
     for below, above in ((below, above) for below in counts for above in counts):
         rest = keys[below : max(0, len(keys) - above)]
         if (
-            rest
-            and value_of(rest[0], samples.dtype) < value_of(rest[-1], samples.dtype)
+            len(set(values_of(rest, samples.dtype))) > 1
             and (not below or isolated(low, keys[below - 1], rest[0], rest[-1]))
             and (not above or isolated(high, keys[-above], rest[-1], rest[0]))
         ):
