@@ -4,23 +4,29 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import TYPE_CHECKING
 
 from .._coders.base import Coder
 from .._errors import ArgumentError, BackendError
 from .._extension import missing_extension
-from .base import Backend
+from .base import Backend, on_gpu
+
+if TYPE_CHECKING:
+    from .cuda.driver import Gpu
+
+__all__ = [
+    "NAMES",
+    "choose_for_files",
+    "device_count",
+    "host_coder",
+    "host_name",
+    "on_device",
+    "on_gpu",
+    "select",
+    "survey_devices",
+]
 
 NAMES = ("auto", "cuda", "native", "numpy")
-_DLPACK_CUDA = (2, 13)
-"""DLPack's device types for CUDA memory, plain and managed."""
-
-
-def on_gpu(value: object) -> bool:
-    """Whether an array lives on a CUDA device. Asks only the array, so CUDA is not started."""
-    where = getattr(value, "__dlpack_device__", None)
-    if where is not None and not isinstance(value, type):
-        return where()[0] in _DLPACK_CUDA
-    return hasattr(value, "__cuda_array_interface__")
 
 
 @cache
@@ -74,7 +80,9 @@ def select(name: str, data: object = None, device: str = "cpu", stream: object =
         raise ArgumentError(f"backend must be one of {', '.join(map(repr, NAMES))}, not {name!r}")
     gpu = device != "cpu" or (data is not None and on_gpu(data))
     if name == "cuda" or (name == "auto" and gpu):
-        raise BackendError("the CUDA back end is not written yet")
+        from . import cuda
+
+        return cuda.open_backend(host_coder(), _host(host_name()), data, device, stream)
     if gpu:
         raise ArgumentError(f"backend={name!r} works on the CPU, but the data is on a GPU. Use 'auto'.")
     if stream is not None:
@@ -82,19 +90,35 @@ def select(name: str, data: object = None, device: str = "cpu", stream: object =
     return _host(host_name() if name == "auto" else name)
 
 
+def survey_devices() -> tuple[list["Gpu"], list[str]]:
+    """The GPUs that work, and why there are no more. Starts CUDA."""
+    from . import cuda
+
+    return cuda.survey(host_coder(), _host(host_name()))
+
+
 def choose_for_files(name: str) -> tuple[str, str | None]:
     """Resolves "auto" for work on files: the GPU if one works, or else the CPU and the reason."""
-    if name != "auto":
+    if name not in ("auto", "cuda"):
         return select(name).name, None
-    return host_name(), "the CUDA back end is not written yet"
+    working, problems = survey_devices()
+    if working:
+        return "cuda", None
+    if name == "cuda":
+        raise BackendError(problems[0])
+    return host_name(), problems[0]
 
 
 def device_count() -> int:
     """The usable GPUs."""
-    return 0
+    return len(survey_devices()[0])
 
 
 @contextmanager
 def on_device(index: int) -> Iterator[None]:
-    """Makes a GPU the current one for this thread."""
-    yield
+    """Makes a GPU the current one for this thread. Only the usable ones are counted."""
+    working, problems = survey_devices()
+    if not 0 <= index < len(working):
+        raise BackendError(" ".join([f"there is no usable GPU {index}, of {len(working)}.", *problems]))
+    with working[index].current():
+        yield

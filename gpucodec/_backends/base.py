@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,6 +14,16 @@ from .._format.geometry import Plan
 
 Array: TypeAlias = Any
 """A NumPy array, or a CuPy array on a device."""
+_DLPACK_CUDA = (2, 13)
+"""DLPack's device types for CUDA memory, plain and managed."""
+
+
+def on_gpu(value: object) -> bool:
+    """Whether an array lives on a CUDA device. Asks only the array, so CUDA is not started."""
+    where = getattr(value, "__dlpack_device__", None)
+    if where is not None and not isinstance(value, type):
+        return where()[0] in _DLPACK_CUDA
+    return hasattr(value, "__cuda_array_interface__")
 
 
 class EncodeJob(NamedTuple):
@@ -46,6 +57,10 @@ class Backend(ABC):
     @abstractmethod
     def decode(self, jobs: Sequence[DecodeJob], threads: int) -> list[Error | None]:
         """Fills the outputs. Gives, for each job, what was wrong with its bytes."""
+
+    def active(self) -> AbstractContextManager[None]:
+        """Encloses all of a call's work, which then runs on the right device and stream."""
+        return nullcontext()
 
     def namespace(self, array: Array) -> ModuleType:
         """The module whose functions work on this array."""
