@@ -1,6 +1,7 @@
 """The two plots of the docs."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def rate_distortion(
     figure.suptitle("Rate and distortion, Kodak: higher is better")
     absolute, relative = figure.subplots(1, 2, sharex=True)
     for ours, colours, style in ((True, _OUR_COLOURS, "o-"), (False, _PEER_COLOURS, "s--")):
-        for name, colour in zip((name for name in curves if _is_ours(name) == ours), colours, strict=True):
+        for name, colour in zip((name for name in curves if _is_ours(name) == ours), cycle(colours)):
             absolute.plot(rates, curves[name], style, color=colour, markersize=4, label=name)
             relative.plot(rates, np.subtract(curves[name], curves[peer]), style, color=colour, markersize=4)
     absolute.set_ylabel("mean PSNR over RGB, dB")
