@@ -1,6 +1,7 @@
 """Arrays of any shape, seen as [picture, channel, row, column]."""
 
 import math
+from functools import cache
 
 from .._backends.base import Array
 
@@ -25,8 +26,13 @@ def by_picture(array: Array, channel_axis: int | None) -> Array:
         array, channel_axis = array[None], channel_axis + 1
     if array.ndim == 3:
         array, channel_axis = array[None], channel_axis + 1
-    axes = [axis for axis in range(array.ndim) if axis != channel_axis]
-    return array.transpose(*axes[:-2], channel_axis, *axes[-2:])
+    return array.transpose(_picture_order(array.ndim, channel_axis))
+
+
+@cache
+def _picture_order(axes: int, channel_axis: int) -> tuple[int, ...]:
+    others = [axis for axis in range(axes) if axis != channel_axis]
+    return (*others[:-2], channel_axis, *others[-2:])
 
 
 def flat_stack(view: Array) -> Array:

@@ -8,27 +8,35 @@ from .blocks import blocks
 
 def fill_holes(base: Array, mask: Array, low: int, high: int, xp: ModuleType) -> None:
     """Works in place. What it writes lies in [low, high], which includes 0."""
-    for block in blocks(base.shape, xp, whole_pictures=True):
-        known = mask[block] == 0
-        base[block] = _filled(base[block].astype("int32") * known, known, low, high, xp)
+    for pictures in blocks(base.shape, xp, whole=2):
+        samples, known = base[pictures], mask[pictures] == 0
+        samples *= known
+        _fill(samples, known, low, high, xp)
 
 
-def _filled(samples: Array, known: Array, low: int, high: int, xp: ModuleType) -> Array:
+def _fill(samples: Array, known: Array, low: int, high: int, xp: ModuleType) -> None:
     """Interpolates holes, which hold 0, from a half-size picture that is filled in the same way."""
     height, width = samples.shape[2:]
     if height == width == 1 or not (~known).any():
-        return samples
-    weights = _sums(known.astype("int8"))
-    coarse = xp.where(known[..., ::2, ::2], samples[..., ::2, ::2], _sums(samples) // xp.maximum(weights, 1))
-    guess = _filled(coarse, weights > 0, low, high, xp)
-    guess = _doubled(_doubled(guess.swapaxes(2, 3), height, xp).swapaxes(2, 3), width, xp)
-    return xp.where(known, samples, xp.clip(guess, low, high))
+        return
+    weights = _sums(known, "int8")
+    coarse = _sums(samples, "int32") // xp.maximum(weights, 1)
+    coarse = xp.where(known[..., ::2, ::2], samples[..., ::2, ::2], coarse)
+    _fill(coarse, weights > 0, low, high, xp)
+    tall = xp.empty((*samples.shape[:3], coarse.shape[3]), "int32").swapaxes(2, 3)
+    for columns in blocks(tall.shape, xp, whole=1):
+        tall[columns] = _doubled(coarse.swapaxes(2, 3)[columns], height, xp)
+    for rows in blocks(samples.shape, xp, whole=1):
+        if (~known[rows]).any():
+            guess = xp.clip(_doubled(tall.swapaxes(2, 3)[rows], width, xp), low, high)
+            samples[rows] = xp.where(known[rows], samples[rows], guess)
 
 
-def _sums(samples: Array) -> Array:
+def _sums(samples: Array, dtype: str) -> Array:
     """Round each even sample, with weights 1, 2, 1 both ways."""
     for _ in range(2):
-        odd, samples = samples[..., 1::2], samples[..., ::2] * 2
+        odd, samples = samples[..., 1::2], samples[..., ::2].astype(dtype)
+        samples *= 2
         samples[..., : odd.shape[-1]] += odd
         samples[..., 1:] += odd[..., : samples.shape[-1] - 1]
         samples = samples.swapaxes(2, 3)

@@ -63,8 +63,7 @@ class Joining:
         out = layout.flat_stack(view if flat else xp.empty(view.shape, view.dtype))
         if mask is not None:
             if values.edges:
-                for block in blocks(mask.shape, xp, whole_pictures=True):
-                    mask[block] = masks.from_edges(mask[block], len(values.specials) + 1, xp)
+                masks.fill_edges(mask, len(values.specials) + 1, xp)
             mask = masks.reduced(mask[..., self._margins[0] :, self._margins[1] :], self._selection.reduce)
         if base is not None and self._halvings:
             base = (mean if values.floating else average)(base, self._halvings, xp)

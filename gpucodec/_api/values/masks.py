@@ -61,8 +61,15 @@ def edges_if_cheaper(mask: Array, kinds: int, xp: ModuleType) -> Array | None:
     return edges if _EDGE_COST * int(xp.count_nonzero(edges)) < int(xp.count_nonzero(mask)) else None
 
 
-def from_edges(edges: Array, kinds: int, xp: ModuleType) -> Array:
-    """The mask, from edges that start at a tile's corner."""
+def fill_edges(mask: Array, kinds: int, xp: ModuleType) -> None:
+    """Turns edges that start at a tile's corner into the mask, in place."""
+    pictures, channels, height, width = mask.shape
+    for block in blocks((pictures, channels, math.ceil(height / EDGE_TILE), width * EDGE_TILE), xp, whole=1):
+        strip = (*block[:2], slice(block[2].start * EDGE_TILE, block[2].stop * EDGE_TILE))
+        mask[strip] = _tile_sums(mask[strip], kinds, xp)
+
+
+def _tile_sums(edges: Array, kinds: int, xp: ModuleType) -> Array:
     height, width = edges.shape[2:]
     down, across = min(height, EDGE_TILE), min(width, EDGE_TILE)
     rows, columns = math.ceil(height / down), math.ceil(width / across)
@@ -72,7 +79,7 @@ def from_edges(edges: Array, kinds: int, xp: ModuleType) -> Array:
     for axis in (1, 3):
         sums = xp.cumsum(sums, axis=axis, dtype="uint16")  # at most 64 * 64 * 15
     sums -= sums // kinds * kinds
-    return sums.reshape(padded.shape)[..., :height, :width].astype("uint8")
+    return sums.reshape(padded.shape)[..., :height, :width]
 
 
 def reduced(mask: Array, halvings: int) -> Array:
