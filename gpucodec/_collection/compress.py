@@ -68,7 +68,11 @@ class Compress(StreamTask[_Source, bytes]):
         stamp = Stamp.of_source(item.name, data)
         present, picture = self.present(item, desk), None
         stream = None if present is None else self.replaceable(item, present, stamp)
-        if present and stream and Stamp.of_stream(stream) == stamp.sealed(self._settings, present):
+        if (
+            present
+            and stream
+            and Stamp.of_stream(stream) == stamp.sealed(self._settings, present[: stream.header_size])
+        ):
             picture = desk.picture(kind, data) if self.verify else None
             if picture is None or self._fault(picture, present, stream, desk) is None:
                 return self.put(item, present, "unchanged", desk, bytes_in=len(data), format=kind)
@@ -101,9 +105,9 @@ class Compress(StreamTask[_Source, bytes]):
         return encode_batch(pages, errors="return", metadata=metadata, **self.options, **desk.codec)
 
     def store(self, item: Item, loaded: _Source, result: bytes, desk: Desk) -> Outcome:
-        stamp = loaded.stamp.sealed(self._settings, result)
+        stream = info(result)
+        stamp = loaded.stamp.sealed(self._settings, result[: stream.header_size])
         data = streams.with_metadata(result, {**loaded.metadata, streams.STAMP: stamp.pack()})
-        stream = info(data)
         if self.verify and (fault := self._fault(loaded.picture, data, stream, desk)):
             raise ImageError(f"its stream failed verification and was not written: {fault}")
         dropped = 0 if self.lossless else len(loaded.picture.metadata.get(TRAILER, b""))

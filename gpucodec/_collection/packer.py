@@ -28,7 +28,7 @@ class _NewShard:
     pieces: list[Span] = field(default_factory=list)
     index: bytearray = field(default_factory=bytearray)
     size: int = 0
-    outcomes: IO[bytes] = field(default_factory=lambda: tempfile.SpooledTemporaryFile(1 << 20))  # noqa: SIM115
+    outcomes: IO[bytes] = field(default_factory=lambda: tempfile.SpooledTemporaryFile(1 << 18))  # noqa: SIM115
     """They count only once the shard is in place, and there may be a million."""
 
     def add(self, outcome: Outcome, spooled: Span) -> None:
@@ -124,7 +124,7 @@ class Packer:
     def _commit(self) -> Iterator[Outcome]:
         shard, future = self._closed[0]
         place = shards.numbered(self._root, self._next)
-        index = shards.pack_index(bytes(shard.index), shard.size + len(shards.END))
+        index = shards.pack_index(shard.index, shard.size + len(shards.END))
         self._install(future.result(), place, index, overwrite=False)
         self._closed.popleft()
         self._next += 1

@@ -43,9 +43,9 @@ class Store:
     def __len__(self) -> int:
         return len(self.names)
 
-    def read(self, item: int, limit: int | None = None) -> bytes:
-        """A file, or its first `limit` bytes, in one read."""
-        size = self.sizes[item] if limit is None else min(limit, self.sizes[item])
+    def read(self, item: int, limit: int | None = None, start: int = 0) -> bytes:
+        """A file, or its bytes from `start` up to `limit`, in one read."""
+        end = self.sizes[item] if limit is None else min(limit, self.sizes[item])
         shard = self._shard_numbers[item]
         place = self._root / self.names[item] if shard < 0 else self._shards[shard]
-        return place.read(self._offsets[item], size)
+        return place.read(self._offsets[item] + start, max(0, end - start))

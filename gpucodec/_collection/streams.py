@@ -41,8 +41,7 @@ class Stamp(NamedTuple):
         packed = (stream.metadata or {}).get(STAMP, b"")
         return cls(packed[:8], packed[8:12], packed[12:]) if len(packed) == 16 else None
 
-    def sealed(self, options: bytes, data: bytes) -> "Stamp":
-        header = data[: open_container(memoryview(data)).header_size]
+    def sealed(self, options: bytes, header: bytes) -> "Stamp":
         return self._replace(settings=_hash(options + header, 4))
 
     def pack(self) -> bytes:

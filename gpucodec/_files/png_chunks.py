@@ -4,6 +4,8 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator
 
+import imagecodecs
+
 from .picture import ImageError, inflate
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -12,11 +14,13 @@ FRAME = struct.Struct(">IIIIIHHBB")  # sequence, width, height, x, y, delay as a
 GRAY, RGB, INDEXED, GRAY_ALPHA, RGBA = 0, 2, 3, 4, 6
 CHANNELS = {GRAY: 1, RGB: 3, INDEXED: 1, GRAY_ALPHA: 2, RGBA: 4}
 
+_SHORT = 1024  # beyond this, libdeflate's CRC is several times as fast as zlib's
+
 Chunk = tuple[bytes, bytes]
 
 
 def framed(name: bytes, body: bytes | memoryview) -> bytes:
-    crc = zlib.crc32(body, zlib.crc32(name))
+    crc = imagecodecs.deflate_crc32(body, zlib.crc32(name)) if len(body) > _SHORT else zlib.crc32(name + body)
     return b"".join([struct.pack(">I", len(body)), name, body, struct.pack(">I", crc)])
 
 
@@ -33,7 +37,8 @@ def walk(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def checked_body(chunk: memoryview) -> memoryview:
-    if zlib.crc32(chunk[4:-4]) != int.from_bytes(chunk[-4:]):
+    crc32 = imagecodecs.deflate_crc32 if len(chunk) > _SHORT else zlib.crc32
+    if crc32(chunk[4:-4]) != int.from_bytes(chunk[-4:]):
         raise ImageError(f"its {bytes(chunk[4:8]).decode('ascii', 'replace')} chunk fails its CRC")
     return chunk[8:-4]
 

@@ -14,6 +14,7 @@ from .picture import Admit, Array, ImageError, Picture, inflate, page_of, pictur
 
 _DEPTHS = {png.GRAY: (1, 2, 4, 8, 16), png.INDEXED: (1, 2, 4, 8)}
 _STALE = (b"iDOT", b"dSIG")  # offsets into the compressed pixels, and a signature of them
+_WORTH_INFLATING = range(1 << 15, 1 << 26)  # bytes of rows; the copies of a larger image cost too much memory
 _MAX_ICC = 1 << 26
 _END = png.framed(b"IEND", b"")
 
@@ -152,7 +153,9 @@ def _table(colours: bytes, alphas: bytes) -> Array:
 
 def _pixels(frame: _Frame, depth: int, kind: int, interlace: int) -> Array:
     header = png.HEADER.pack(frame.width, frame.height, depth, kind, 0, 0, interlace)
-    bare = b"".join([png.SIGNATURE, png.framed(b"IHDR", header), *frame.chunks, _END])
+    rows = frame.height * (1 + -(-frame.width * png.CHANNELS[kind] * depth // 8))
+    chunks = frame.chunks if interlace else _inflated(frame.chunks, rows)
+    bare = b"".join([png.SIGNATURE, png.framed(b"IHDR", header), *chunks, _END])
     try:
         return np.asarray(imagecodecs.png_decode(bare))
     except (RuntimeError, ValueError):
@@ -160,6 +163,21 @@ def _pixels(frame: _Frame, depth: int, kind: int, interlace: int) -> Array:
         for chunk in frame.chunks:
             png.checked_body(memoryview(chunk))
         raise ImageError("libpng cannot decode its pixel data") from None
+
+
+def _inflated(chunks: list[bytes | memoryview], size: int) -> list[bytes | memoryview]:
+    """The same pixels in stored blocks, where that pays.
+
+    Most of libpng's time on a photograph is zlib's, and libdeflate inflates over twice as fast.
+    """
+    if size not in _WORTH_INFLATING or sum(map(len, chunks)) < size // 8:
+        return chunks
+    stream = b"".join([png.checked_body(memoryview(chunk)) for chunk in chunks])
+    try:
+        rows = imagecodecs.deflate_decode(stream, out=size)
+    except RuntimeError:  # libpng forgives more, such as surplus data
+        return chunks
+    return [png.framed(b"IDAT", imagecodecs.deflate_encode(rows, level=0))]
 
 
 def _with_alpha(array: Array, key: Array) -> Array:

@@ -7,6 +7,7 @@ import fsspec
 import numpy as np
 import pytest
 import tifffile
+from support import emulator
 from support.image_files import contents, make, photos, pixels, png, samples, saved
 
 import gpucodec
@@ -292,30 +293,24 @@ def test_large_images_wait_for_one_anothers_memory(tmp_path, out, monkeypatch):
     assert max(most) <= 2
 
 
-def test_a_gpu_gets_batches_and_every_gpu_gets_work(tmp_path, out, monkeypatch):
-    calls, current = [], threading.local()
+@pytest.mark.emulated
+@pytest.mark.skipif(bool(emulator.missing()), reason=str(emulator.missing()))
+def test_gpus_are_taken_get_batches_and_all_get_work(tmp_path, out, monkeypatch):
+    src, batches = photos(tmp_path / "src", 60, (8, 8, 3)), []
+    compress(src, tmp_path / "host")
+    with emulator.emulated_gpu(devices=3) as gpu:
 
-    class Device:
-        def __init__(self, index):
-            self.index = index
+        def counted(pages, **options):
+            batches.append((gpu.cupy.cuda.Device().id, len(pages)))
+            return gpucodec.encode_batch(pages, **options)
 
-        def __enter__(self):
-            current.index = self.index
-
-        def __exit__(self, *_):
-            del current.index
-
-    def on_the_host(pages, backend, **options):
-        calls.append((backend, current.index, len(pages)))
-        return gpucodec.encode_batch(pages, **options)
-
-    monkeypatch.setattr(gpucodec._backends, "choose_for_files", lambda name: ("cuda", None))
-    monkeypatch.setattr(gpucodec._backends, "device_count", lambda: 3)
-    monkeypatch.setattr(gpucodec._backends, "on_device", Device)
-    monkeypatch.setattr(compress_module, "encode_batch", on_the_host)
-    assert compress(photos(tmp_path / "src", 120, (4, 4, 3)), out, threads=2).backends == {"cuda"}
-    assert {call[:2] for call in calls} == {("cuda", 0), ("cuda", 1), ("cuda", 2)}
-    assert max(size for *_, size in calls) >= 8
+        monkeypatch.setattr(compress_module, "encode_batch", counted)
+        assert compress(src, out, threads=2).backends == {"cuda"}
+        assert decompress(out, tmp_path / "back", threads=2).backends == {"cuda"}
+    assert {device for device, _ in batches} == {0, 1, 2}
+    assert max(size for _, size in batches) >= 4
+    assert contents(out) == contents(tmp_path / "host")
+    assert np.array_equal(pixels(tmp_path / "back/0/0000.png"), samples(0, (8, 8, 3)))
 
 
 def test_a_lossless_copy_of_jpegs_warns_once(tmp_path, out):

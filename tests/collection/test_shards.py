@@ -241,7 +241,8 @@ def test_the_store_reads_a_prefix_in_one_read(src, out, monkeypatch):
     monkeypatch.setattr(LocalPlace, "read", lambda place, *span: reads.append(span[1]) or read(place, *span))
     assert store.read(4, 100) == whole[store.names[4]][:100]
     assert store.read(4, 1 << 30) == whole[store.names[4]]
-    assert reads == [100, store.sizes[4]]
+    assert store.read(4, 100, start=30) == whole[store.names[4]][30:100]
+    assert reads == [100, store.sizes[4], 70]
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")

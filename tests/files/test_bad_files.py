@@ -126,6 +126,15 @@ def test_other_files_are_not_taken_for_images(name, data):
     assert kinds.identify(data, name) is None
 
 
+def test_a_large_png_with_altered_or_missing_rows_is_refused():
+    data = saved(samples(shape=(120, 120, 3)))
+    with pytest.raises(ImageError, match="CRC"):
+        read(data[:9000] + bytes([data[9000] ^ 1]) + data[9001:])
+    taller = b"IHDR" + (120).to_bytes(4) + (121).to_bytes(4) + data[24:29]
+    with pytest.raises(ImageError, match="pixel data"):
+        read(data[:12] + taller + zlib.crc32(taller).to_bytes(4) + data[33:])
+
+
 def test_the_content_decides_and_not_the_name():
     assert kinds.identify(FILES["a.jpg"], "a.png") == "jpeg"
     assert kinds.identify(FILES["a.png"], "a.txt") == "png"

@@ -107,6 +107,23 @@ def test_an_animation_keeps_its_frames_and_their_times(kind, options):
     assert shown(restored(data, "png")) == shown(io.BytesIO(data))
 
 
+@pytest.mark.parametrize(("depth", "channels"), [(1, 1), (4, 1), (8, 3), (16, 4)])
+@pytest.mark.parametrize("interlace", [False, True])
+def test_a_large_png_has_the_samples_that_were_written(depth, channels, interlace):
+    array = samples(shape=(301, 1001 // depth, channels), dtype=np.uint16) >> (16 - depth)
+    options = {
+        "greyscale": channels == 1,
+        "alpha": channels == 4,
+        "interlace": interlace,
+        "chunk_limit": 5000,
+    }
+    file = io.BytesIO()
+    png.Writer(*array.shape[1::-1], bitdepth=depth, **options).write(file, array.reshape(301, -1).tolist())
+    assert np.array_equal(
+        np.atleast_3d(read(file.getvalue()).pages[0].array), array * (17 if depth == 4 else 1)
+    )
+
+
 def test_a_16_bit_animation_keeps_every_bit():
     stack = samples(shape=(3, 8, 9, 3), dtype=np.uint16)
     back = restored(imagecodecs.apng_encode(stack), "png")
