@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import pairwise
 
 from .._backends.base import Array
 
@@ -46,4 +47,4 @@ def stack_is_flat(view: Array) -> bool:
     axes = [
         (length, stride) for length, stride in zip(view.shape[:-3], view.strides, strict=False) if length > 1
     ]
-    return all(outer == length * stride for (_, outer), (length, stride) in zip(axes, axes[1:], strict=False))
+    return all(outer == length * stride for (_, outer), (length, stride) in pairwise(axes))
