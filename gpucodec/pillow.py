@@ -1,0 +1,166 @@
+"""Importing this module lets `PIL.Image.open` and `Image.save` handle .gpc files."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from PIL import Image, ImageFile, ImageSequence
+
+from ._api.decoding import decode
+from ._api.encoding import encode
+from ._api.pages import Page, Pages
+from ._errors import Error, TruncatedError
+from ._files import picture, pillow_images
+from ._format.geometry import ceil_shift
+from ._format.header import MAGIC
+from ._integrations import outline
+
+__all__: list[str] = []
+
+_FORMAT = "GPC"
+_TARGETS = ("bpp", "size", "psnr", "max_error")
+_NOT_REDUCED = ("1", "LA", "RGBA")
+"""Pillow does not average bits, and weights colours by their alpha. `reduce` would do neither."""
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    """Code that uses Pillow catches OSError for a file that it cannot read."""
+    try:
+        yield
+    except Error as error:
+        raise OSError(f"cannot read the .gpc file: {error}") from error
+
+
+class _GpcImageFile(ImageFile.ImageFile):
+    """Its frames are the pages of the file, or the pictures of its one stack."""
+
+    format = _FORMAT
+    format_description = "gpucodec"
+    # An unpickled image has its samples and nothing else.
+    _pending = False
+    _frame = 0
+    n_frames = 1
+
+    def _open(self) -> None:
+        assert self.fp is not None
+        self._fp = self.fp
+        with _as_os_error():
+            stream = outline.read_outline(self._read)
+            self._pages = stream.header.pages
+            try:
+                self._metadata = stream.metadata(self._read)
+            except TruncatedError:
+                self._metadata = {}  # `load` decides whether a cut file will do
+        self._length = stream.size
+        self.n_frames = len(self._pages) if len(self._pages) > 1 else self._pages[0].size[0]
+        if not self.n_frames:
+            raise OSError(f"the .gpc file holds an empty array, of shape {self._pages[0].shape}")
+        self._select(0)
+
+    def _read(self, start: int, stop: int) -> bytes:
+        file: Any = self._fp
+        # A header may claim any length, and `read` allocates what it is asked for.
+        stop = min(stop, file.seek(0, io.SEEK_END) or file.tell())
+        file.seek(min(start, stop))
+        return bytes(file.read(max(0, stop - start)))
+
+    def _select(self, frame: int) -> None:
+        page = self._pages[frame if len(self._pages) > 1 else 0]
+        if not page.samples or (len(self._pages) > 1 and page.size[0] > 1):
+            raise OSError(f"Pillow holds one picture, not samples of shape {page.shape}; use gpucodec.decode")
+        size = page.size[3], page.size[2]
+        with _as_os_error():
+            mode = pillow_images.mode_for(page.dtype, page.colour, self._metadata)
+        if frame:  # `Image.open` checks the first
+            Image._decompression_bomb_check(size)
+        self._page, self._frame, self._mode, self._size = page, frame, mode, size
+        self._reduce, self._pending, self._im, self._exif = 0, True, None, None
+        self.info = pillow_images.info_for(self._metadata, page.orientation)
+
+    @property
+    def is_animated(self) -> bool:
+        return self.n_frames > 1
+
+    def tell(self) -> int:
+        return self._frame
+
+    def seek(self, frame: int) -> None:
+        if not 0 <= frame < self.n_frames:
+            raise EOFError(f"there is no frame {frame}: the file has {self.n_frames}")
+        if frame != self._frame:
+            self._select(frame)
+
+    def draft(
+        self, mode: str | None, size: tuple[int, int] | None
+    ) -> tuple[str, tuple[int, int, float, float]] | None:
+        """Chooses the most halvings that leave at least `size`."""
+        if not self._pending or self._reduce or not size or self.mode in _NOT_REDUCED:
+            return None
+        width, height = self.size
+        scale = min(width / max(size[0], 1), height / max(size[1], 1))
+        self._reduce = int(math.log2(max(scale, 1)))
+        self._size = ceil_shift(width, self._reduce), ceil_shift(height, self._reduce)
+        return self.mode, (0, 0, width / 2**self._reduce, height / 2**self._reduce)
+
+    def _decode(self, reduce: int) -> Image.Image:
+        with _as_os_error():
+            array = decode(
+                self._read(0, self._length + 1),  # a byte more shows that there are extra ones
+                index=self._frame,
+                reduce=reduce,
+                channel_axis=-1,
+                partial=ImageFile.LOAD_TRUNCATED_IMAGES,
+            )
+            array = array[None] if array.ndim == 2 else array  # a 1-D array is one row
+            return pillow_images.to_image(Page(array, -1, self._page.colour), self._metadata)
+
+    def load(self) -> Any:
+        if self._pending:
+            self.im = self._decode(self._reduce).im
+            self._pending, self.readonly = False, 0
+            if not self.is_animated:
+                super().verify()  # which only lets go of the file
+        return Image.Image.load(self)
+
+    def verify(self) -> None:
+        try:
+            if self._pending:
+                self._decode(self._page.levels)  # the cheapest decode checks every CRC too
+        finally:
+            super().verify()
+
+
+def _write(image: Image.Image, frames: Iterator[Image.Image], file: IO[bytes]) -> None:
+    given = image.encoderinfo
+    options = {name: given[name] for name in (*_TARGETS, "transform", "entropy") if name in given}
+    pictures = [pillow_images.from_image(frame, given) for frame in frames]
+    exact = len(pictures) == 1 and not any(options.get(name) for name in _TARGETS)
+    metadata = {
+        name: value
+        for name, value in pictures[0].metadata.items()
+        if exact or name not in picture.LOSSLESS_ONLY
+    }
+    file.write(encode(Pages(tuple(each.pages[0] for each in pictures)), metadata=metadata, **options))
+
+
+def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
+    _write(image, iter([image]), file)
+
+
+def _save_all(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
+    def frames() -> Iterator[Image.Image]:
+        for each in (image, *image.encoderinfo.get("append_images", ())):
+            current = each.tell()
+            yield from ImageSequence.Iterator(each)
+            each.seek(current)
+
+    _write(image, frames(), file)
+
+
+Image.register_open(_FORMAT, _GpcImageFile, lambda prefix: prefix.startswith(MAGIC))
+Image.register_save(_FORMAT, _save)
+Image.register_save_all(_FORMAT, _save_all)
+Image.register_extension(_FORMAT, ".gpc")

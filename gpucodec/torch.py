@@ -1,0 +1,11 @@
+"""A PyTorch dataset and loader that read each file at the quality, size and crop that an epoch needs."""
+
+from ._integrations import extra
+
+with extra("torch"):
+    import torch  # noqa: F401
+
+from ._integrations.torch.dataset import Dataset
+from ._integrations.torch.loader import Loader
+
+__all__ = ["Dataset", "Loader"]
