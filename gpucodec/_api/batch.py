@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .. import _cancel
 from .._backends.base import Backend
 from .._errors import ArgumentError, Error
 from . import checks
@@ -91,6 +92,7 @@ def _spread(work: Callable[[int], object], count: int, workers: int, stop_at_err
     results: list[Any] = [None] * count
     queue, lock = iter(range(count)), threading.Lock()
     stop = threading.Event()
+    abandoned = threading.Event()
     failures: list[BaseException] = []
 
     def drain() -> None:
@@ -106,13 +108,22 @@ def _spread(work: Callable[[int], object], count: int, workers: int, stop_at_err
         except BaseException as failure:
             failures.append(failure)
             stop.set()
+            abandoned.set()
 
-    helpers = [threading.Thread(target=drain, name="gpucodec") for _ in range(workers - 1)]
-    for helper in helpers:
-        helper.start()
-    drain()
-    for helper in helpers:
-        helper.join()
+    def help_out() -> None:
+        _cancel.watch(abandoned)
+        drain()
+
+    helpers = [threading.Thread(target=help_out, name="gpucodec") for _ in range(workers - 1)]
+    try:
+        for helper in helpers:
+            helper.start()
+        drain()
+        for helper in helpers:
+            helper.join()
+    finally:  # Ctrl-C may come while this thread waits
+        stop.set()
+        abandoned.set()
     if failures:
         raise failures[0]
     return results

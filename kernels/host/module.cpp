@@ -64,10 +64,13 @@ class Buffers {
   std::deque<Buffer> held_;
 };
 
-// Lets Ctrl-C through.
+nb::handle cancel_check;  // raises if this thread's work is no longer wanted
+
+// Lets Ctrl-C through: as a signal on the main thread, and as a cancellation on others.
 void poll_signals() {
   const nb::gil_scoped_acquire gil;
   if (PyErr_CheckSignals()) throw nb::python_error();
+  if (cancel_check) cancel_check();
 }
 
 std::int64_t samples_in(const Layer& layer) {
@@ -225,6 +228,7 @@ NB_MODULE(_native, m) {
   m.def("encode_maps", encode_maps, nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
   m.def("decode", decode);
   m.def("decode_maps", decode_maps);
+  m.def("set_cancel_check", [](nb::object check) { cancel_check = check.release(); });
   m.def("instruction_set", [] { return kernels().name; });
   m.def("use_instruction_set", use_kernels);
   m.def("instruction_sets", [] {
