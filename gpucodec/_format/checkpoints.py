@@ -1,6 +1,7 @@
 """The payload's CRCs: a running CRC-32 after each segment, and segments that double in length."""
 
 import zlib
+from bisect import bisect_right
 from collections.abc import Iterator
 
 from .._errors import ChecksumError
@@ -28,10 +29,8 @@ def sealed_size(length: int) -> int:
 
 def longest_payload(size: int) -> int:
     """The longest payload whose sealed form fits in `size` bytes."""
-    length = max(0, 2 * size - sealed_size(size))
-    while sealed_size(length + 1) <= size:
-        length += 1
-    return length
+    shortest = max(0, 2 * size - sealed_size(size))
+    return shortest + bisect_right(range(shortest, size + 1), size, key=sealed_size) - 1
 
 
 def seal(payload: bytes | memoryview) -> Iterator[bytes | memoryview]:
