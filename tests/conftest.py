@@ -13,3 +13,19 @@ def shared_images():
     if not folder.is_dir():
         pytest.skip("the public test images (../shared/images) are absent")
     return folder
+
+
+@pytest.fixture(params=["native", "numpy"])
+def backend(request):
+    return request.param
+
+
+def pytest_sessionstart():
+    """Without the extension, "auto" would quietly test the NumPy back end alone."""
+    from gpucodec._extension import missing_extension
+
+    if missing_extension():
+        raise pytest.UsageError(
+            f"gpucodec cannot be tested, because {missing_extension()}. If the source folder is hiding the "
+            "installed package, install it editable: pip install -e '.[test]'"
+        )
