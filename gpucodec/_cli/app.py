@@ -37,7 +37,10 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _gpucodec(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option(
+            "--version", metavar="", callback=_show_version, is_eager=True, help="Show the version."
+        ),
     ] = False,
 ) -> None:
     """Compress images and arrays once; read them back at any byte budget or resolution.
@@ -206,7 +209,9 @@ def transcode(
 @app.command(epilog=_examples("info photo.gpc", "info packed/ --json"))
 def info(
     path: o.Collection,
-    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each file.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", metavar="", help="Print a line of JSON for each file.")
+    ] = False,
 ) -> None:
     """Describe .gpc files from their headers."""
     with plain_errors():

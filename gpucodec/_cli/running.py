@@ -22,14 +22,12 @@ FAILED, WRONG_CALL = 1, 2
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """The libraries' own log lines name no file; each fault reaches the user as that file's failure."""
-    loggers = [logging.getLogger(name) for name in ("imagecodecs", "tifffile")]
+    """The libraries' logs are off: they name no file, and each fault reaches the user as a failure."""
+    logging.disable()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: text.complain(f"warning: {message}")
             warnings.filterwarnings("ignore", module="PIL")
-            for logger in loggers:
-                logger.disabled = True
             yield
     except Error as error:
         text.complain(f"error: {error}")
@@ -42,8 +40,7 @@ def plain_errors() -> Iterator[None]:
     except KeyboardInterrupt:
         raise typer.Exit(INTERRUPTED) from None
     finally:
-        for logger in loggers:
-            logger.disabled = False
+        logging.disable(logging.NOTSET)
 
 
 def read_list(path: str | None) -> list[str] | None:
@@ -65,7 +62,7 @@ def write_job(doing: str, done: str, work: Callable[["Settings"], "Summary"], *s
     from .summary import show_writing
 
     summary, cpu_reason = run_job(doing, work, *settings)
-    show_writing(summary, done, cpu_reason, "not images" if done == "Compressed" else "not .gpc files")
+    show_writing(summary, done, cpu_reason, "images" if done == "Compressed" else ".gpc files")
     raise typer.Exit(0 if summary.ok else FAILED)
 
 
@@ -80,5 +77,7 @@ def run_job(doing: str, work: Callable[["Settings"], "Summary"], *settings: Any)
             return work(replace(Settings(*settings), observer=display)), display.cpu_reason
     except KeyboardInterrupt:
         resume = " No file is half written; run the same command to go on." * (doing != "Verifying")
-        text.complain(f"Interrupted after {text.files(display.counts.total())}.{resume}")
+        done = display.counts.total()
+        progress = f" after at least {text.files(done)}" if done else ""
+        text.complain(f"Interrupted{progress}.{resume}")
         raise

@@ -7,8 +7,8 @@ _LISTED_EXTENSIONS = 12
 _FURTHER = {"unchanged": "already done", "copied": "copied", "skipped": "skipped", "failed": "failed"}
 
 
-def show_writing(summary: Summary, verb: str, cpu_reason: str, others: str) -> None:
-    """`others` says what the skipped files are."""
+def show_writing(summary: Summary, verb: str, cpu_reason: str, wanted: str) -> None:
+    """`wanted` is the kind of file that the command works on."""
     counts = summary.counts
     done = counts["written"] + counts["replaced"]
     parts = [f"{verb} {text.files(done)}"]
@@ -22,7 +22,11 @@ def show_writing(summary: Summary, verb: str, cpu_reason: str, others: str) -> N
         text.say(f"{sizes} in {_speed(summary, summary.bytes_in)}.")
     _show_backend(summary, cpu_reason)
     if summary.skipped:
-        text.say(f"Skipped as {others}: {_extensions(summary)}. --copy-others carries them over.")
+        text.say(
+            f"Skipped, as they are not {wanted}: {_extensions(summary)}. --copy-others carries them over."
+        )
+    if summary.ok and not done + counts["unchanged"]:
+        text.complain(f"warning: the source holds no {wanted}")
     if summary.stopped:
         text.complain(f"Stopped early: {summary.stopped}. Run the same command again to go on.")
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
-from .. import _backends
+from .. import _backends, _cancel
 from .._errors import ArgumentError, BackendError
 from .outcomes import Observer, Outcome, cause
 from .task import Task
@@ -28,7 +28,7 @@ class Local:
         self._workers = Workers(chosen, threads, _backends.device_count() if chosen == "cuda" else 0)
         self.width = max(2 * threads, 2 * _backends.device_count() if chosen == "cuda" else 0)
         self.batch_bytes = 4 * self._workers.batch_bytes
-        self._pool = ThreadPoolExecutor(self.width, "gpucodec")
+        self._pool = ThreadPoolExecutor(self.width, "gpucodec", _cancel.watch, (self._workers.stop,))
         self._futures: set[Future[Any]] = set()
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
@@ -41,10 +41,10 @@ class Local:
         return self.submit(task.run, items, number, self._workers)
 
     def close(self) -> None:
-        """A worker inside a huge image is not waited for: without the scratch folder it writes nothing."""
+        """A worker deep in an image library is not waited for: with no scratch folder it writes nothing."""
         self._workers.stop.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
-        wait([future for future in self._futures.copy() if not future.cancelled()], timeout=1)
+        wait([future for future in self._futures.copy() if not future.cancelled()], timeout=0.5)
 
 
 class Cluster:

@@ -56,6 +56,12 @@ class _StoppedError(Error):
     """The job cannot go on."""
 
 
+def _stopped(error: Exception) -> _StoppedError:
+    # By its name, as Dask is imported only for a cluster.
+    cancelled = type(error).__name__.endswith("CancelledError")
+    return _StoppedError("the Dask scheduler was lost, or cancelled the work" if cancelled else cause(error))
+
+
 class Job:
     """The workers, the report and the summary of one command. Leaving it ends all work."""
 
@@ -158,7 +164,7 @@ class Job:
             outcomes: list[Outcome] = future.result()
         except Exception as error:
             if type(error).__name__ != "KilledWorker":
-                raise _StoppedError(cause(error)) from error
+                raise _stopped(error) from error
             outcomes = [
                 Outcome(item.name, "failed", "each worker that took its batch died") for item in batch
             ]
@@ -194,7 +200,7 @@ class _Result:
         try:
             return self._future.result()
         except Exception as error:
-            raise _StoppedError(cause(error)) from error
+            raise _stopped(error) from error
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import imagecodecs
 
@@ -19,9 +20,12 @@ _SHORT = 1024  # beyond this, libdeflate's CRC is several times as fast as zlib'
 Chunk = tuple[bytes, bytes]
 
 
-def framed(name: bytes, body: bytes | memoryview) -> bytes:
-    crc = imagecodecs.deflate_crc32(body, zlib.crc32(name)) if len(body) > _SHORT else zlib.crc32(name + body)
-    return b"".join([struct.pack(">I", len(body)), name, body, struct.pack(">I", crc)])
+def _crc(data: Any, start: int = 0) -> int:
+    return (imagecodecs.deflate_crc32 if len(data) > _SHORT else zlib.crc32)(data, start)
+
+
+def framed(name: bytes, body: bytes | bytearray | memoryview) -> bytes:
+    return b"".join([struct.pack(">I", len(body)), name, body, struct.pack(">I", _crc(body, _crc(name)))])
 
 
 def walk(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
@@ -37,8 +41,7 @@ def walk(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def checked_body(chunk: memoryview) -> memoryview:
-    crc32 = imagecodecs.deflate_crc32 if len(chunk) > _SHORT else zlib.crc32
-    if crc32(chunk[4:-4]) != int.from_bytes(chunk[-4:]):
+    if _crc(chunk[4:-4]) != int.from_bytes(chunk[-4:]):
         raise ImageError(f"its {bytes(chunk[4:8]).decode('ascii', 'replace')} chunk fails its CRC")
     return chunk[8:-4]
 

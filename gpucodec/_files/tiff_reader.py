@@ -16,6 +16,7 @@ from . import tiff_tags as tags
 from .kinds import unreadable
 from .picture import Admit, Array, ImageError, Picture, picture_of
 
+_ALIGNMENT = 16  # the most padding that writers put after pixels
 _STK_PLANES = 33629
 _DNG_VERSION = 50706
 _RAW_PHOTOMETRICS = (32803, 34892)
@@ -100,17 +101,15 @@ def _planes(image: ifd.Directory, page: Any, directories: int, file_size: int) -
     elif description.startswith(b"ImageJ=") and directories == 1:
         declared = int(match[1]) if (match := re.search(rb"\nimages=(\d+)", description)) else 1
     elif description.startswith(b'{"shape"') and (directories == 1 or b'"truncated": true' in description):
-        declared = math.prod(json.loads(description.rstrip(b"\0 "))["shape"]) // page.size
+        declared = _shaped_planes(description, page.size)
     if declared <= 1:
         return 1
     if _STK_PLANES in image.tags and not page.is_final:
         raise unreadable("compressed MetaMorph STK")
-    present, rest = divmod(file_size - page.dataoffsets[0], page.nbytes)
-    if (
-        not page.is_final
-        or image.offset - page.dataoffsets[0] - page.nbytes in range(8)
-        or (present, rest // 8) == (1, 0)
-    ):
+    start = page.dataoffsets[0]
+    places = (image.offset, *(tag.valueoffset for tag in page.tags))
+    present, rest = divmod(min((at for at in places if at > start), default=file_size) - start, page.nbytes)
+    if not page.is_final or (present == 1 and rest < _ALIGNMENT):
         return 1  # one plane that was saved out of a stack, with the stack's description
     if present < declared:
         raise ImageError(f"it is cut short: {present:,} of the {declared:,} planes that it declares")
@@ -118,6 +117,16 @@ def _planes(image: ifd.Directory, page: Any, directories: int, file_size: int) -
         description = description.replace(b'"truncated": true', b'"truncated": false')
         image.tags[tags.DESCRIPTION] = ifd.Value(ifd.ASCII, description)
     return declared
+
+
+def _shaped_planes(description: bytes, plane: int) -> int:
+    """The planes that tifffile's description declares, unless the picture has been resized since."""
+    try:
+        shape = json.loads(description.rstrip(b"\0 "))["shape"]
+    except ValueError:
+        return 1
+    splits = (at for at in range(len(shape)) if math.prod(shape[at:]) == plane)
+    return int(math.prod(shape[: next(splits, 0)]))
 
 
 def _further_planes(file: BinaryIO, page: Any, planes: int, order: str) -> list[Array]:

@@ -63,6 +63,10 @@ def test_verify_names_lossy_copies_and_does_not_call_them_exact():
     assert "not all are exact" in result.stdout
 
 
+def test_a_folder_with_nothing_to_work_on_gives_a_warning():
+    assert "holds no .gpc files" in run("decompress src out").stderr
+
+
 def test_verifying_nothing_is_no_success(here):
     assert "nothing to check" in run("verify src", 1).stderr
 

@@ -57,7 +57,7 @@ def test_a_cut_file_never_passes_with_fewer_samples(name):
             if [page.array.tobytes() for page in read(FILES[name][:size], name).pages] != whole:
                 passed.append(size)
     # Cut just after their first image, these two are what an editor leaves of them: valid, with a stale note.
-    assert not passed or (name in ("views.jpg", "stack.tif") and passed[-1] - passed[0] < 8)
+    assert not passed or (name in ("views.jpg", "stack.tif") and passed[-1] - passed[0] < 16)
 
 
 @pytest.mark.filterwarnings("ignore")

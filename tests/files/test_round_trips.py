@@ -197,10 +197,14 @@ def test_a_tiff_keeps_every_series(name):
             assert new.asarray().tobytes() == old.asarray().tobytes()
 
 
-def test_one_plane_saved_out_of_a_stack_is_one_page():
-    for compression in (None, "tiff_lzw"):
-        data = saved(samples(), "TIFF", description="ImageJ=1.54\nimages=40\n", compression=compression)
-        assert len(read(data).pages) == 1
+@pytest.mark.parametrize("compression", [None, "tiff_lzw"])
+@pytest.mark.parametrize(
+    "description",
+    ["ImageJ=1.54\nimages=40\n", '{"shape": [40, 24, 32, 3]}', '{"shape": [96, 128, 3]}', '{"shape"'],
+)
+def test_one_plane_saved_out_of_a_stack_or_resized_is_one_page(description, compression):
+    data = saved(samples(), "TIFF", description=description, compression=compression)
+    assert len(read(data).pages) == len(read(restored(data).getvalue()).pages) == 1
 
 
 def test_white_is_zero_is_stored_as_it_is_shown():
