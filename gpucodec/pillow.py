@@ -54,7 +54,7 @@ class _GpcImageFile(ImageFile.ImageFile):
                 self._metadata = stream.metadata(self._read)
             except TruncatedError:
                 self._metadata = {}  # `load` decides whether a cut file will do
-        self._length = stream.size
+        self._length, self._kept = stream.size, b""
         self.n_frames = len(self._pages) if len(self._pages) > 1 else self._pages[0].size[0]
         if not self.n_frames:
             raise OSError(f"the .gpc file holds an empty array, of shape {self._pages[0].shape}")
@@ -78,7 +78,7 @@ class _GpcImageFile(ImageFile.ImageFile):
             Image._decompression_bomb_check(size)
         self._page, self._frame, self._mode, self._size = page, frame, mode, size
         self._reduce, self._pending, self._im, self._exif = 0, True, None, None
-        self.info = pillow_images.info_for(self._metadata, page.orientation)
+        self.info = dict(pillow_images.info_for(self._metadata, page.orientation).items())
 
     @property
     def is_animated(self) -> bool:
@@ -106,9 +106,12 @@ class _GpcImageFile(ImageFile.ImageFile):
         return self.mode, (0, 0, width / 2**self._reduce, height / 2**self._reduce)
 
     def _decode(self, reduce: int) -> Image.Image:
+        data = self._kept or self._read(0, self._length + 1)  # a byte more shows that there are extra ones
+        # Every frame needs the whole file, which may be overwritten by then: `save` opens it first.
+        self._kept = data if self.is_animated else b""
         with _as_os_error():
             array = decode(
-                self._read(0, self._length + 1),  # a byte more shows that there are extra ones
+                data,
                 index=self._frame,
                 reduce=reduce,
                 channel_axis=-1,
@@ -121,8 +124,7 @@ class _GpcImageFile(ImageFile.ImageFile):
         if self._pending:
             self.im = self._decode(self._reduce).im
             self._pending, self.readonly = False, 0
-            if not self.is_animated:
-                super().verify()  # which only lets go of the file
+            super().verify()  # which only lets go of the file
         return Image.Image.load(self)
 
     def verify(self) -> None:

@@ -97,7 +97,7 @@ def encode_chunk(chunk: Array, options: ChunkOptions, memory: Mapping[str, str] 
         if options.bpp is None:
             raise
         raise ArgumentError(
-            f"a chunk of shape {chunk.shape} at bpp={options.bpp:g}: {error}. Raise bpp, or use larger chunks."
+            f"a chunk of shape {chunk.shape} at bpp={options.bpp:g}: {error}. Raise bpp or use larger chunks."
         ) from error
 
 

@@ -1,5 +1,6 @@
 import runpy
 import threading
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -195,7 +196,9 @@ def test_a_gpu_that_is_not_there_is_refused_at_once(folder):
         Loader(Dataset(folder), device="cuda")
 
 
-def test_the_example_learns(capsys):
+def test_the_example_learns(capsys, request):
+    request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
+    torch.set_num_threads(1)  # OpenMP crawls when other tests share the cores
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "train.py"))
     assert example["main"](["--device", "cpu"]) > 0.9
     assert "epoch 4" in capsys.readouterr().out

@@ -125,6 +125,14 @@ def test_frames_of_any_size_and_mode_are_pages(tmp_path, photo):
             image.seek(3)
 
 
+def test_frames_survive_saving_over_their_own_file(tmp_path, photo):
+    photo.save(path := tmp_path / "a.gpc", append_images=[photo.rotate(180)])
+    before = path.read_bytes()
+    with Image.open(path) as image:
+        image.save(path, save_all=True)
+    assert path.read_bytes() == before
+
+
 def test_arrays_in_other_layouts_open():
     picture = scene(20, 30)
     np.testing.assert_array_equal(opened(gpucodec.encode(picture.transpose(2, 0, 1))), picture)

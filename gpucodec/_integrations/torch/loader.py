@@ -132,12 +132,12 @@ def _ranks(rank: int | None, world_size: int | None) -> tuple[int, int]:
 
 
 def _streams(device: Any, count: int) -> list[torch.cuda.Stream]:
-    """None for the CPU. They last as long as the loader, since PyTorch caches memory for each stream."""
+    """The CPU has none. They last as long as the loader, since PyTorch caches memory for each stream."""
     name = parse_device(device)
     if name == "cpu":
         return []
     if not torch.cuda.is_available():
         raise BackendError(f"device={name!r} needs a GPU, and PyTorch {torch.__version__} finds none")
-    streams = [torch.cuda.Stream(name) for _ in range(count)]  # type: ignore[no-untyped-call]
-    _backends.select("cuda", device=str(streams[0].device))  # a missing CuPy shows here, not in an epoch
-    return streams
+    name = f"cuda:{torch.cuda.current_device()}" if name == "cuda" else name
+    _backends.select("cuda", device=name)  # a missing CuPy or device shows here, not in an epoch
+    return [torch.cuda.Stream(name) for _ in range(count)]  # type: ignore[no-untyped-call]

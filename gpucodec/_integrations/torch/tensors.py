@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.utils import dlpack
 
 from ..._api.decoding import decode_batch
 from ..._errors import ArgumentError, Error
@@ -31,7 +32,7 @@ def decode(fetched: Sequence[Fetched], settings: Settings, **where: Any) -> list
         max_samples=settings.max_samples,
         **where,
     )
-    return [array if isinstance(array, Error) else torch.from_dlpack(array) for array in arrays]
+    return [array if isinstance(array, Error) else dlpack.from_dlpack(array) for array in arrays]
 
 
 def finish(image: Tensor, fetched: Fetched, settings: Settings) -> Any:
