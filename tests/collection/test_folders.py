@@ -73,6 +73,21 @@ def test_streams_from_the_library_are_restored_in_a_format_that_holds_them(tmp_p
     assert np.array_equal(pixels(tmp_path / "back/planes.png"), planes.transpose(1, 2, 0))
 
 
+def test_pages_of_any_size_and_dtype_come_back_whole_and_reduced(tmp_path, out):
+    pages = [samples(n, (9 + n, 20), dtype) for n, dtype in enumerate([np.uint8, np.float32, np.int64] * 20)]
+    pages[7][:] = 0
+    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+        for page in pages:
+            writer.write(page, metadata=None)
+    assert compress(tmp_path / "a.tif", out, verify=True).ok
+    stream = (out / "a.tif.gpc").read_bytes()
+    for reduce in (0, 1):
+        decompress(out, tmp_path / str(reduce), reduce=reduce)
+        expected = [gpucodec.decode(stream, index=n, reduce=1) for n in range(60)] if reduce else pages
+        with tifffile.TiffFile(tmp_path / f"{reduce}/a.tif") as file:
+            assert [page.asarray().tobytes() for page in file.pages] == [page.tobytes() for page in expected]
+
+
 def test_a_second_run_redoes_just_what_changed(src, out):
     compress(src, out)
     assert compress(src, out).counts == {"unchanged": 2}
