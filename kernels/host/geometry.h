@@ -13,8 +13,10 @@
 
 #ifdef _MSC_VER
 #define GPC_INLINE __forceinline
+#define GPC_INLINE_LAMBDA
 #else
 #define GPC_INLINE inline __attribute__((always_inline))
+#define GPC_INLINE_LAMBDA __attribute__((always_inline))
 #endif
 
 namespace gpc {

@@ -9,7 +9,9 @@ struct Terms {
 
 // target += sign * round(sum), over a multiple of 16 samples.
 template <int Taps, bool Centred, class T>
-void lift(T* __restrict target, const Terms<T> terms, int count, const Step& step, int sign) {
+void lift(T* __restrict target, const Terms<T>& given, int count, const Step& step, int sign) {
+  Terms<T> terms;  // a copy that stores cannot alias
+  for (int k = 0; k < Taps; ++k) terms.near[k] = given.near[k], terms.far[k] = given.far[k];
   const int shift = step.shift, half = 1 << shift >> 1;
   const auto taps = step.taps;
 #if GPC_AVX2
@@ -65,10 +67,14 @@ void lift(T* __restrict target, const Terms<T> terms, int count, const Step& ste
 template <class T>
 struct Lifter {
   const Step* step;
-  void (*run)(T*, Terms<T>, int, const Step&, int);
+  void (*run)(T*, const Terms<T>&, int, const Step&, int);
   int sign;
   int before, after;  // tap k takes source[n + before - k] and source[n + after + k]
   int lag;            // how many pairs of rows it keeps behind the newest
+  int mirror_count = 0;
+  struct {
+    int to, from;
+  } mirrors[18];  // the samples of a source row that it reads beyond the picture's edges
 
   Lifter() = default;
   Lifter(const Step& of, bool centred, Direction direction)
@@ -89,18 +95,20 @@ struct Lifter {
   int reach_ahead() const { return step->count - 1 + after; }
 };
 
-// One axis of the rectangle that a task transforms. An edge that is not the picture's is mirrored all the
-// same: that spoils only the halo, which the task does not keep.
+// One axis of the rectangle that a task transforms. What is read beyond an edge that is not the picture's
+// does not matter: it spoils only the halo, which the task does not keep.
 struct Axis {
   int first;   // pair
   int length;  // in samples
   bool centred;
+  bool reaches_end;
 
   // The pairs from `begin` to `end`, with a halo, of a signal that is `size` long.
   Axis(int begin, int end, int size, const Layer& layer, int alignment)
       : first(std::max(0, begin - layer.halo) & -alignment),
         length(std::min(size, 2 * (end + layer.halo)) - 2 * first),
-        centred(layer.centred) {}
+        centred(layer.centred),
+        reaches_end(2 * first + length == size) {}
 
   int count(int parity) const { return (length + 1 - parity) / 2; }
   // Whether a step must treat its last target as Lone says.
@@ -129,6 +137,7 @@ class Wavelet {
         across_(across),
         pitch_(round_up(across.count(kEven) + 2 * kMargin, 16)),
         half_(pitch_ * task.channels),
+        spare_(pitch_ - round_up(across.count(kEven), 16)),
         steps_(static_cast<int>(layer_.steps.size())) {
     for (int i = 0; i < steps_; ++i) {
       Lifter<T>& lifter = lifters_[i];
@@ -137,12 +146,7 @@ class Wavelet {
       lifter.lag = lag_ += std::max(lifter.reach_ahead(), i ? lifters_[i - 1].reach_back() : 0);
     }
     if (direction == kInverse) lag_ += lifters_[steps_ - 1].reach_back();
-    for (int parity = 0; parity < 2 && across.length > 1; ++parity) {
-      for (int k = 0; k < kMargin; ++k) {
-        left_[parity][k] = across.mirror(-1 - k, parity);
-        right_[parity][k] = across.mirror(across.count(parity) + k, parity);
-      }
-    }
+    for (int i = 0; i < steps_ && across.length > 1; ++i) find_mirrors(lifters_[i]);
     const std::size_t size =
         (std::min(kRing, round_up(down.first % 8 + down.count(kEven), 8)) * 4 * half_ + 4 * kGuard) *
         sizeof(T);
@@ -156,11 +160,11 @@ class Wavelet {
     const Rect& rect = task_.rect;
     const int skip = rect.x0 - across_.first;
     for (int time = 0; down_.first + time - lag_ < rect.y1; ++time) {
-      for (int parity = 0; parity < 2 && time < down_.count(parity); ++parity) {
+      const int rows = std::min(2, down_.length - 2 * time);
+      for (int parity = 0; parity < rows; ++parity)
         load_row(task_, 2 * (down_.first + time) + parity, 2 * across_.first, across_.length,
                  split(time, parity));
-        lift_across(split(time, parity));
-      }
+      lift_across(time, 0, rows);
       lift_down(time);
       const int pair = time - lag_, y = down_.first + pair;
       if (y < rect.y0) continue;
@@ -187,12 +191,11 @@ class Wavelet {
         if (task_.coarse) read_low_band(time);
       }
       lift_down(time);
-      for (int parity = 0, pair = time - lag_; parity < 2; ++parity) {
-        const int y = 2 * (down_.first + pair) + parity;
-        if (y < rect.y0 || y >= rect.y1) continue;
-        lift_across(split(pair, parity));
-        store_row(task_, y, 2 * x0, split(pair, parity));
-      }
+      const int pair = time - lag_, y = 2 * (down_.first + pair);
+      const int first = std::max(0, rect.y0 - y), end = std::min(2, rect.y1 - y);
+      lift_across(pair, first, end);
+      for (int parity = first; parity < end; ++parity)
+        store_row(task_, y + parity, 2 * x0, split(pair, parity));
     }
   }
 
@@ -229,29 +232,41 @@ class Wavelet {
     return sample;
   }
 
-  // All channels go in one run, with the mirrored edges in the gaps between them.
-  void lift_across(SplitRow<T> row) const {
+  void find_mirrors(Lifter<T>& lifter) const {
+    const int parity = 1 - lifter.step->target, count = across_.count(parity);
+    const int end = across_.count(lifter.step->target) + lifter.reach_ahead();
+    const auto add = [&](int index) {
+      const int image = across_.mirror(index, parity);
+      for (int c = 0; c < task_.channels; ++c)
+        lifter.mirrors[lifter.mirror_count++] = {c * pitch_ + index, c * pitch_ + image};
+    };
+    for (int index = -lifter.reach_back(); across_.first == 0 && index < 0; ++index) add(index);
+    for (int index = count; across_.reaches_end && index < end; ++index) add(index);
+  }
+
+  // Some rows of a pair. All channels go in one run, with the mirrored edges in the gaps between them.
+  void lift_across(int pair, int first_parity, int end_parity) const {
     if (across_.length == 1) return;
     for (int i = 0; i < steps_; ++i) {
       const Lifter<T>& lifter = lifters_[i];
       const Step& step = *lifter.step;
-      const int parity = 1 - step.target, count = across_.count(parity), last = across_.length / 2;
-      T *target = parity ? row.even : row.odd, *source = parity ? row.odd : row.even;
-      const int margin = std::max(lifter.reach_back(), lifter.reach_ahead());
-      T alone[3] = {};
-      for (int c = 0; c < task_.channels; ++c) {
-        T* line = source + c * pitch_;
-        for (int k = 0; k < margin; ++k) {
-          line[-1 - k] = line[left_[parity][k]];
-          line[count + k] = line[right_[parity][k]];
+      for (int parity = first_parity; parity < end_parity; ++parity) {
+        T *target = band_row(pair, 2 * parity + step.target),
+          *source = band_row(pair, 2 * parity + 1 - step.target);
+        for (int k = 0; k < lifter.mirror_count; ++k)
+          source[lifter.mirrors[k].to] = source[lifter.mirrors[k].from];
+        Terms<T> terms;
+        for (int k = 0; k < step.count; ++k)
+          terms.near[k] = source + lifter.before - k, terms.far[k] = source + lifter.after + k;
+        if (!across_.has_lone(step)) {
+          lifter.run(target, terms, half_ - spare_, step, lifter.sign);
+          continue;
         }
-        if (across_.has_lone(step)) alone[c] = lone(target[c * pitch_ + last], step.lone);
+        T alone[3], *last = target + across_.length / 2;
+        for (int c = 0; c < task_.channels; ++c) alone[c] = lone(last[c * pitch_], step.lone);
+        lifter.run(target, terms, half_ - spare_, step, lifter.sign);
+        for (int c = 0; c < task_.channels; ++c) last[c * pitch_] = alone[c];
       }
-      Terms<T> terms;
-      for (int k = 0; k < 4; ++k)
-        terms.near[k] = source + lifter.before - k, terms.far[k] = source + lifter.after + k;
-      lifter.run(target, terms, half_, step, lifter.sign);
-      for (int c = 0; across_.has_lone(step) && c < task_.channels; ++c) target[c * pitch_ + last] = alone[c];
     }
   }
 
@@ -268,12 +283,12 @@ class Wavelet {
         for (int x = 0; x < 2 * half_; ++x) target[x] = lone(target[x], step.lone);
         continue;
       }
-      Terms<T> terms{};
+      Terms<T> terms;
       for (int k = 0; k < step.count; ++k) {
         terms.near[k] = band_row(down_.mirror(pair + lifter.before - k, parity), 2 * parity);
         terms.far[k] = band_row(down_.mirror(pair + lifter.after + k, parity), 2 * parity);
       }
-      lifter.run(target, terms, 2 * half_, step, lifter.sign);
+      lifter.run(target, terms, 2 * half_ - spare_, step, lifter.sign);
     }
   }
 
@@ -281,10 +296,9 @@ class Wavelet {
   const Layer& layer_;
   const Direction direction_;
   const Axis down_, across_;
-  const int pitch_, half_, steps_;
+  const int pitch_, half_, spare_, steps_;  // a half row is `half_` long, and ends in `spare_` unused
   Lifter<T> lifters_[8];
   int lag_ = 0;
-  int left_[2][kMargin], right_[2][kMargin];
   BandMaps bands_[4][3];
   Block ring_;
 };

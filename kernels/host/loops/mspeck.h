@@ -38,26 +38,45 @@ struct Reading {
   GPC_INLINE Word decide(Word mask, const Word&) {
     return deposit(bits.read<Wide>(count_bits(mask)), mask);
   }
-  // Whether the stream may end within one more pass.
-  GPC_INLINE bool near_end() const { return bits.position + 4096 > bits.end; }
+  // Whether the stream may end within one bit for each coefficient of these blocks.
+  GPC_INLINE bool near_end(int blocks) const { return bits.position + 64 * blocks > bits.end; }
   GPC_INLINE std::ptrdiff_t left() const { return static_cast<std::ptrdiff_t>(bits.end - bits.position); }
 };
 
-// The passes over one chunk in one plane.
-template <class Side>
+// Some words of a map, and which they are. If N is not 0, they are simply the first N: for so few, loops
+// without a branch to mispredict beat loops that skip the empty words.
+template <int N>
+struct Sparse {
+  std::size_t found = 0;
+  std::uint32_t indices[N ? N : 64];
+  Word word[N ? N : 64];
+
+  GPC_INLINE std::size_t count() const { return N ? N : found; }
+  GPC_INLINE std::size_t index(std::size_t k) const { return N ? k : indices[k]; }
+};
+
+// Calls body with the number of each bit that is set in `words`, or with 0 to N - 1 if N is not 0.
+template <int N, class Body>
+GPC_INLINE void for_words(Word words, const Body& body) {
+  if constexpr (N) {
+    for (std::size_t i = 0; i < N; ++i) body(i);
+  } else {
+    for (; words; words &= words - 1) body(lowest_bit(words));
+  }
+}
+
+// The passes over one chunk in one plane. Blocks is the chunk's number of blocks, or 0 for any number.
+template <class Side, int Blocks>
 struct Walk {
+  static constexpr int kUpperWords = Blocks ? 1 : 0;  // in the maps of levels 1 and 2
+
   Side& side;
   const Shape& shape;
   Lists& lists;
   Word* sign;
   Word* plane;  // M[n]. A set that is tested had no higher bit, so this alone says if it is significant.
 
-  // Some words of a map, and which they are.
-  struct Sparse {
-    std::size_t count = 0;
-    std::uint32_t index[64];
-    Word word[64];
-  };
+  GPC_INLINE int blocks() const { return Blocks ? Blocks : shape.blocks; }
 
   // Tests the listed sets among `count` words, and takes those that are significant off the list.
   GPC_INLINE void test_list(Word* list, const Word* truth, int count, Word* found) {
@@ -69,99 +88,98 @@ struct Walk {
 
   // Tests the children of sets that have just become significant, and lists the insignificant ones.
   // The last child comes after all the others, and only if one of its siblings is significant.
+  template <int N>
   GPC_INLINE void split(int level, const Word* parents, int parent_words, const Word* truth, Word* list,
-                        Sparse& found) {
+                        Sparse<N>& found) {
     const Word *first = shape.first + kLevelStart[level], *last = shape.last + kLevelStart[level];
-    Word words = 0, children[64];
-    for (int i = 0; i < parent_words; ++i) words |= nonzero_quarters(parents[i]) << 4 * i;
+    Word words = 0, lasts[N ? N : 64];
+    for (int i = 0; !N && i < parent_words; ++i) words |= nonzero_quarters(parents[i]) << 4 * i;
     std::size_t count = 0;
-    for (; words; words &= words - 1, ++count) {
-      const std::size_t i = lowest_bit(words);
-      children[count] = children_of(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
-      found.index[count] = static_cast<std::uint32_t>(i);
-      found.word[count] = side.decide(children[count] & first[i], truth[i]);
+    for_words<N>(words, [&](std::size_t i) GPC_INLINE_LAMBDA {
+      const Word children = children_of(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
+      const Word firsts = children & first[i];
+      lasts[count] = children & last[i];
+      list[i] |= firsts;
+      found.indices[count] = static_cast<std::uint32_t>(i);
+      found.word[count++] = side.decide(firsts, truth[i]);
+    });
+    found.found = count;
+    for (std::size_t k = 0; k < found.count(); ++k) {
+      const std::size_t i = found.index(k);
+      const Word in_doubt = lasts[k] & any_in_nibbles(found.word[k]) * 15;
+      found.word[k] |= side.decide(in_doubt, truth[i]) | (lasts[k] ^ in_doubt);
+      list[i] = (list[i] | lasts[k]) ^ found.word[k];
     }
-    for (std::size_t k = 0; k < count; ++k) {
-      const std::size_t i = found.index[k];
-      const Word lasts = children[k] & last[i], in_doubt = lasts & any_in_nibbles(found.word[k]) * 15;
-      const Word significant = found.word[k] | side.decide(in_doubt, truth[i]) | (lasts ^ in_doubt);
-      list[i] |= ((children[k] & first[i]) | lasts) ^ significant;
-      found.word[k] = significant;
-    }
-    found.count = count;
   }
 
   // `split` above the pixels, adding to a whole map.
+  template <int N>
   GPC_INLINE void split_sets(int level, const Word* parents, int parent_words, const Word* truth, Word* list,
                              Word* found) {
-    Sparse sets;
+    Sparse<N> sets;
     split(level, parents, parent_words, truth, list, sets);
-    for (std::size_t k = 0; k < sets.count; ++k) found[sets.index[k]] |= sets.word[k];
+    for (std::size_t k = 0; k < sets.count(); ++k) found[sets.index(k)] |= sets.word[k];
   }
 
   GPC_INLINE void split_to_pixels(const Word* pairs) {
-    Sparse pixels;
-    split(0, pairs, ceil_shift(shape.blocks, 2), plane, lists.lip(), pixels);
+    Sparse<Blocks> pixels;
+    split(0, pairs, ceil_shift(blocks(), 2), plane, lists.lip(), pixels);
     code_signs<true>(pixels);
   }
 
   template <bool Wide>
-  GPC_INLINE void code_signs(Sparse& pixels) {
-    if constexpr (!Side::kKnows) {
-      if (side.near_end()) drop_unsigned(pixels);
-    }
-    for (std::size_t k = 0; k < pixels.count; ++k) {
-      const std::size_t i = pixels.index[k];
+  GPC_INLINE void code_signs(Sparse<Blocks>& pixels) {
+    [[maybe_unused]] bool cut = false;
+    if constexpr (!Side::kKnows) cut = side.near_end(blocks()) && drop_unsigned(pixels);
+    for (std::size_t k = 0; k < pixels.count(); ++k) {
+      const std::size_t i = pixels.index(k);
       [[maybe_unused]] const Word negative = side.template decide<Wide>(pixels.word[k], sign[i]);
       if constexpr (!Side::kKnows) sign[i] |= negative, plane[i] |= pixels.word[k];
     }
-    if constexpr (!Side::kKnows) side.bits.position += std::exchange(dropped, 0);
+    if constexpr (!Side::kKnows) side.bits.position += cut;  // past the end
   }
 
-  // A coefficient whose sign was cut off stays zero.
-  GPC_INLINE void drop_unsigned(Sparse& pixels) {
+  // A coefficient whose sign was cut off stays zero. Says whether there was one.
+  GPC_INLINE bool drop_unsigned(Sparse<Blocks>& pixels) {
     std::ptrdiff_t left = side.left();
-    for (std::size_t k = 0; k < pixels.count; ++k) {
+    for (std::size_t k = 0; k < pixels.count(); ++k) {
       const int count = count_bits(pixels.word[k]);
-      if (count > left) {
-        pixels.word[k] = left > 0 ? deposit((Word{1} << left) - 1, pixels.word[k]) : 0;
-        dropped = 1;
-      }
+      if (count > left) pixels.word[k] = left > 0 ? deposit((Word{1} << left) - 1, pixels.word[k]) : 0;
       left -= count;
     }
+    return left < 0;
   }
 
   GPC_INLINE void lip_pass() {
     Word* lip = lists.lip();
-    Sparse pixels;
+    Sparse<Blocks> pixels;
     std::size_t count = 0;
-    for (Word blocks = lists.significant_blocks; blocks; blocks &= blocks - 1) {
-      const std::size_t i = lowest_bit(blocks);
+    for_words<Blocks>(lists.significant_blocks, [&](std::size_t i) GPC_INLINE_LAMBDA {
       const Word found = side.decide(lip[i], plane[i]);
       lip[i] ^= found;
-      pixels.index[count] = static_cast<std::uint32_t>(i);
+      pixels.indices[count] = static_cast<std::uint32_t>(i);
       pixels.word[count] = found;
-      count += found != 0;
-    }
-    pixels.count = count;
+      count += Blocks || found != 0;
+    });
+    pixels.found = count;
     code_signs<false>(pixels);
   }
 
   GPC_INLINE void lis2_pass() {
-    if constexpr (Side::kKnows) coarsen(plane, shape.blocks, lists.truth);
+    if constexpr (Side::kKnows) coarsen(plane, blocks(), lists.truth);
     Word pairs[16];
-    test_list(lists.lis2, lists.truth, ceil_shift(shape.blocks, 2), pairs);
+    test_list(lists.lis2, lists.truth, ceil_shift(blocks(), 2), pairs);
     split_to_pixels(pairs);
   }
 
   // In the chunk's first plane, `is_new` says that the set which covers it has just been found significant.
   GPC_INLINE void lis4_pass(bool is_new) {
-    const int pair_words = ceil_shift(shape.blocks, 2), quad_words = ceil_shift(shape.blocks, 4);
+    const int pair_words = ceil_shift(blocks(), 2), quad_words = ceil_shift(blocks(), 4);
     const bool has_large = is_new || (lists.large[0] | lists.large[1] | lists.large[2]);
     if (!has_large && !(lists.lis4[0] | lists.lis4[1] | lists.lis4[2] | lists.lis4[3])) return;
-    Word quad_truth[4] = {}, blocks = 0;
+    Word quad_truth[4] = {}, new_blocks = 0;
     if constexpr (Side::kKnows) {
-      if (is_new) coarsen(plane, shape.blocks, lists.truth);
+      if (is_new) coarsen(plane, blocks(), lists.truth);
       coarsen(lists.truth, pair_words, quad_truth);
     }
     if (has_large) {
@@ -172,45 +190,65 @@ struct Walk {
         truth[1] = parents_of(truth[0]);
         truth[2] = parents_of(truth[1]);
       }
-      blocks = is_new;
-      for (int level = shape.root - 1; level >= 3; --level) {
+      new_blocks = is_new;
+      for (int level = shape.root - 1; Blocks != 1 && level >= 3; --level) {
         Word found;
         test_list(&lists.large[level - 3], &truth[level - 3], 1, &found);
-        split_sets(level, &blocks, 1, &truth[level - 3], &lists.large[level - 3], &found);
-        blocks = found;
+        split_sets<1>(level, &new_blocks, 1, &truth[level - 3], &lists.large[level - 3], &found);
+        new_blocks = found;
       }
-      blocks = extract(blocks, shape.block_exists);
-      lists.significant_blocks |= blocks;
+      new_blocks = extract(new_blocks, shape.block_exists);
+      lists.significant_blocks |= new_blocks;
     }
-    Word quads[4], pairs[16] = {};
+    Word quads[4], pairs[Blocks ? 1 : 16] = {};
     test_list(lists.lis4, quad_truth, quad_words, quads);
-    split_sets(2, &blocks, 1, quad_truth, lists.lis4, quads);
-    split_sets(1, quads, quad_words, lists.truth, lists.lis2, pairs);
+    split_sets<kUpperWords>(2, &new_blocks, 1, quad_truth, lists.lis4, quads);
+    split_sets<kUpperWords>(1, quads, quad_words, lists.truth, lists.lis2, pairs);
     split_to_pixels(pairs);
   }
 
-  // Gives the number of leading blocks that it covered. A block that was cut off counts as not refined.
-  GPC_INLINE int refinement_pass() {
-    Word* lsp = lists.lip() + shape.blocks;
-    Word blocks = lists.significant_blocks;
-    int covered = 64;
+  // Refines the first `covered` blocks, or as many of them as the bits last for, and gives that number.
+  GPC_INLINE int refinement_pass(int covered) {
+    Word* lsp = lists.lip() + blocks();
     if constexpr (!Side::kKnows) {
       std::ptrdiff_t left = side.left();
-      for (int i = 0; side.near_end() && covered == 64 && i < shape.blocks; ++i)
-        if ((left -= count_bits(lsp[i])) < 0) covered = i, blocks &= (Word{1} << i) - 1;
+      for (int i = 0; side.near_end(blocks()) && i < std::min(covered, blocks()); ++i)
+        if ((left -= count_bits(lsp[i])) < 0) covered = i;
     }
-    for (; blocks; blocks &= blocks - 1) {
-      const std::size_t i = lowest_bit(blocks);
+    const auto refine = [&](std::size_t i) GPC_INLINE_LAMBDA {
       const Word old = lsp[i], bits = plane[i];
       [[maybe_unused]] const Word refined = side.template decide<true>(old, bits);
       if constexpr (!Side::kKnows) plane[i] = bits | refined;
       lsp[i] = old | bits;
-    }
+    };
+    if (Blocks && covered == 64)
+      for_words<Blocks>(0, refine);
+    else
+      for_words<0>(lists.significant_blocks & (covered < 64 ? (Word{1} << covered) - 1 : ~Word{0}), refine);
     return covered;
   }
 
-  std::size_t dropped = 0;  // moves the reader past the end when signs were cut off
+  template <int Kind>
+  GPC_INLINE int run(bool is_new, int covered) {
+    if constexpr (Kind == kLip) lip_pass();
+    if constexpr (Kind == kLis2) lis2_pass();
+    if constexpr (Kind == kLis4) lis4_pass(is_new);
+    return Kind == kRefinement ? refinement_pass(covered) : covered;
+  }
 };
+
+// One pass over one chunk. For a refinement pass, takes and gives the number of leading blocks to cover.
+template <int Kind, class Side>
+GPC_INLINE int walk(Side& side, const Member& member, Lists& lists, Word* plane, bool is_new,
+                    int covered = 64) {
+  const Shape& shape = *member.shape;
+  Word* sign = member.maps->sign;
+  if (shape.blocks == 1)
+    return Walk<Side, 1>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+  if (shape.blocks == 4)
+    return Walk<Side, 4>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+  return Walk<Side, 0>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+}
 
 class RawEncoder final : public StreamEncoder {
  public:
@@ -241,12 +279,7 @@ class RawEncoder final : public StreamEncoder {
         if (own >= maps.top) continue;
         lists_[index] = Lists::make(arena_, blocks);
       }
-      Walk<Writing> walk{side, *member.shape, *lists_[index], maps.sign,
-                         maps.planes + (own - maps.low) * blocks};
-      if constexpr (Kind == kLip) walk.lip_pass();
-      if constexpr (Kind == kLis2) walk.lis2_pass();
-      if constexpr (Kind == kLis4) walk.lis4_pass(is_new);
-      if constexpr (Kind == kRefinement) walk.refinement_pass();
+      walk<Kind>(side, member, *lists_[index], maps.planes + (own - maps.low) * blocks, is_new);
     }
     length_ = side.bits.next - buffer_.data();
     pending_ = side.bits.pending, used_ = side.bits.used;
@@ -311,16 +344,11 @@ class RawDecoder {
         if (!(side.bits.read<false>(1) & 1)) continue;
         start(index, plane);
       }
-      Walk<Reading> walk{side, *member.shape, *lists_[index], member.maps->sign, plane_of(member, plane)};
-      if constexpr (Kind == kLip) walk.lip_pass();
-      if constexpr (Kind == kLis2) walk.lis2_pass();
-      if constexpr (Kind == kLis4) {
-        walk.lis4_pass(is_new);
-        member.maps->occupied = lists_[index]->significant_blocks;
-      }
+      const int covered = walk<Kind>(side, member, *lists_[index], plane_of(member, plane), is_new);
+      if constexpr (Kind == kLis4) member.maps->occupied = lists_[index]->significant_blocks;
       if constexpr (Kind == kRefinement) {
-        stop_ = {plane, index, walk.refinement_pass()};
-        if (stop_.blocks < 64) return false;
+        stop_ = {plane, index, covered};
+        if (covered < 64) return false;
       }
       if (side.left() < 0) return false;
     }
