@@ -1,7 +1,9 @@
 """Running a batch: options for each item, threads, and errors that carry the item's index."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,60 +56,67 @@ def attempt(function: Callable[..., _T], *arguments: Any, **keywords: Any) -> _T
         return error
 
 
-def run_valid(
-    work: Callable[[list[_T]], Sequence[_R | Error]], tasks: Sequence[_T | Error]
-) -> list[_R | Error]:
-    """Does the work on the tasks that are not errors already, and keeps every item's place."""
-    results = iter(work([task for task in tasks if not isinstance(task, Error)]))
-    return [task if isinstance(task, Error) else next(results) for task in tasks]
+def runs(weights: Iterable[int], limit: int) -> list[range]:
+    """Cuts a batch into runs of items that weigh about `limit` together. No run starts at weight 0."""
+    starts, total, count = [], limit, 0
+    for count, weight in enumerate(weights, 1):
+        if total >= limit and (weight or not starts):
+            starts.append(count - 1)
+            total = 0
+        total += weight
+    return [range(start, end) for start, end in pairwise([*starts, count])]
 
 
 def run(
-    work: Callable[[Sequence[int], int], Sequence[_R | Error]],
-    count: int,
+    work: Callable[[range, int], Sequence[_R | Error]],
+    shares: Sequence[range],
     backend: Backend,
     threads: int,
     errors: str,
 ) -> list[Any]:
-    """Calls `work(items, threads)` until all items are done, as suits the back end."""
+    """Calls `work(items, threads)` on each share of the items, or on all at once if the back end prefers."""
     stop_at_error = checks.one_of("errors", errors, ("raise", "return")) == "raise"
-    if backend.batched:
-        results: list[Any] = list(work(range(count), threads))
-    else:
-        workers = max(1, min(threads, count))
-        results = _spread(lambda item: work((item,), threads // workers)[0], count, workers, stop_at_error)
-    for index, result in enumerate(results):
-        if isinstance(result, Error):
-            result.index = index
-            if stop_at_error:
-                raise result
+    if backend.batched and shares:
+        shares = [range(shares[-1].stop)]
+    workers = max(1, min(threads, len(shares)))
+    results: list[Any] = [None] * (shares[-1].stop if shares else 0)
+    failed: list[Error] = []
+
+    def one(items: range) -> bool:
+        results[items.start : items.stop] = own = work(items, threads // workers)
+        for index, result in zip(items, own, strict=True):
+            if isinstance(result, Error):
+                result.index = index
+                failed.append(result)
+        return stop_at_error and bool(failed)
+
+    _spread(one, shares, workers)
+    if stop_at_error and failed:
+        raise min(failed, key=lambda error: error.index or 0)
     return results
 
 
-def _spread(work: Callable[[int], object], count: int, workers: int, stop_at_error: bool) -> list[Any]:
-    """Shares items between this thread and others that end with the call, so that a fork finds none.
+def _spread(work: Callable[[range], bool], shares: Sequence[range], workers: int) -> None:
+    """Works through the shares in order, until `work` says to stop.
 
-    An executor's futures would cost as much as a small image does.
+    This thread takes part, and the others end with the call, so that a fork finds none.
     """
-    results: list[Any] = [None] * count
-    queue, lock = iter(range(count)), threading.Lock()
-    stop = threading.Event()
+    queue = deque(shares)
     abandoned = threading.Event()
     failures: list[BaseException] = []
 
     def drain() -> None:
         try:
-            while not stop.is_set():
-                with lock:
-                    item = next(queue, None)
-                if item is None:
+            while True:
+                try:
+                    items = queue.popleft()
+                except IndexError:
                     return
-                results[item] = work(item)
-                if stop_at_error and isinstance(results[item], Error):
-                    stop.set()
+                if work(items):
+                    queue.clear()
         except BaseException as failure:
             failures.append(failure)
-            stop.set()
+            queue.clear()
             abandoned.set()
 
     def help_out() -> None:
@@ -122,8 +131,7 @@ def _spread(work: Callable[[int], object], count: int, workers: int, stop_at_err
         for helper in helpers:
             helper.join()
     finally:  # Ctrl-C may come while this thread waits
-        stop.set()
+        queue.clear()
         abandoned.set()
     if failures:
         raise failures[0]
-    return results

@@ -1,6 +1,7 @@
 """decode and decode_batch."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, Literal, NamedTuple
 
 from .. import _backends
@@ -12,10 +13,12 @@ from .._format.header import read_header
 from . import batch, checks, layout
 from .averaging import average
 from .options import DecodeOptions, parse_decode, parse_device
-from .selection import choose_page, select
+from .selection import choose_page, select, select_cached
 from .values.joining import Joining
 
 _PER_ITEM = ("max_bytes", "bpp", "region", "index")
+_RUN_BYTES = 1 << 16
+"""Short streams go to the back end together, which spares calls and changes of the GIL."""
 
 
 class _Task(NamedTuple):
@@ -66,7 +69,9 @@ def decode(
     options = parse_decode(max_bytes, bpp, reduce, region, index, channel_axis, partial, max_samples)
     chosen = _backends.select(backend, out, parse_device(device), stream)
     with chosen.active():
-        (result,) = _finish([_prepare(data, options, out, chosen)], chosen, checks.thread_count(threads))
+        (result,) = _finish(
+            [_prepare(_open(data, options), options, out, chosen)], chosen, checks.thread_count(threads)
+        )
     if isinstance(result, Error):
         raise result
     return result
@@ -91,15 +96,34 @@ def decode_batch(streams: Any, *, errors: Literal["raise", "return"] = "raise", 
             f"out has shape {stacked.shape}, but must stack {len(items)} items on its first axis"
         )
 
-    def prepare(item: int) -> _Task | Error:
-        own, target = parsed[item], None if stacked is None else stacked[item]
-        return own if isinstance(own, Error) else batch.attempt(_prepare, items[item], own, target, backend)
+    # The pages of one file are read together, or each would pay for the whole file's CRCs.
+    follows = [
+        i > 0 and data is items[i - 1] and _next_page(*parsed[i - 1 : i + 1]) for i, data in enumerate(items)
+    ]
 
-    def work(some: Sequence[int], threads: int) -> list[Any]:
-        return batch.run_valid(lambda tasks: _finish(tasks, backend, threads), [prepare(i) for i in some])
+    def work(some: range, threads: int) -> list[Any]:
+        tasks: list[_Task | Error] = []
+        container = None
+        for item in some:
+            own, target = parsed[item], None if stacked is None else stacked[item]
+            known = container if follows[item] and container and len(container.header.pages) > 1 else None
+            container = None
+            try:
+                if isinstance(own, Error):
+                    raise own
+                container = known or _open(items[item], own)
+                tasks.append(_prepare(container, own, target, backend))
+            except Error as error:
+                tasks.append(error)
+        results = iter(_finish([task for task in tasks if isinstance(task, _Task)], backend, threads))
+        return [next(results) if isinstance(task, _Task) else task for task in tasks]
 
+    weights = (
+        0 if follower else _RUN_BYTES // 32 + len(data) if type(data) is bytes else _RUN_BYTES
+        for data, follower in zip(items, follows, strict=True)
+    )
     with backend.active():
-        results = batch.run(work, len(items), backend, threads, errors)
+        results = batch.run(work, batch.runs(weights, _RUN_BYTES), backend, threads, errors)
     if out is None:
         return results
     return (
@@ -110,9 +134,16 @@ def decode_batch(streams: Any, *, errors: Literal["raise", "return"] = "raise", 
 def decode_into(data: bytes, page: int | None, out: Array, backend: Backend, threads: int) -> None:
     """Decodes a whole page of a stream that the encoder has just made."""
     options = parse_decode(index=page, max_samples=out.size)
-    (result,) = _finish([_prepare(data, options, out, backend)], backend, threads)
+    (result,) = _finish([_prepare(_open(data, options), options, out, backend)], backend, threads)
     if isinstance(result, Error):
         raise result
+
+
+def _next_page(before: DecodeOptions | Error, own: DecodeOptions | Error) -> bool:
+    """Whether the options ask for the next index, within the same budget."""
+    if isinstance(before, Error) or isinstance(own, Error) or not isinstance(before.index, int):
+        return False
+    return 0 < before.index + 1 == own.index and (before.max_bytes, before.bpp) == (own.max_bytes, own.bpp)
 
 
 def _open(data: Any, options: DecodeOptions) -> Container:
@@ -129,7 +160,8 @@ def _open(data: Any, options: DecodeOptions) -> Container:
     container = open_container(view[:limit])
     if not options.partial:
         container.require_whole("Pass partial=True to decode what is there.")
-    container.metadata()
+    if container.tail:
+        container.metadata()
     return container
 
 
@@ -145,8 +177,7 @@ def _result(shape: tuple[int, ...], dtype: str, out: Any, backend: Backend) -> A
     return array
 
 
-def _prepare(data: Any, options: DecodeOptions, out: Any, backend: Backend) -> _Task:
-    container = _open(data, options)
+def _prepare(container: Container, options: DecodeOptions, out: Any, backend: Backend) -> _Task:
     header = container.header
     number, index = choose_page(len(header.pages), options.index)
     page = header.pages[number]
@@ -155,7 +186,8 @@ def _prepare(data: Any, options: DecodeOptions, out: Any, backend: Backend) -> _
             f"the image has {page.samples:,} samples (shape {page.shape}), over the limit of "
             f"{options.max_samples:,}. Raise max_samples if you trust it."
         )
-    selection = select(page, options.reduce, options.region, index, options.channel_axis)
+    choose = select_cached if options.region is None else select
+    selection = choose(page, options.reduce, options.region, index, options.channel_axis)
     array = _result(selection.shape, page.dtype, out, backend)
     result = array if out is None else out
 
@@ -179,9 +211,23 @@ def _prepare(data: Any, options: DecodeOptions, out: Any, backend: Backend) -> _
     return _Task(job, result, pending, halvings)
 
 
+def _run(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[Error | None]:
+    """Does the jobs. Neighbours that read one container become one job."""
+    jobs: list[DecodeJob] = []
+    places = []
+    for job in (task.job for task in tasks):
+        if jobs and job.source.sealed is jobs[-1].source.sealed:
+            jobs[-1] = DecodeJob(job.source, [*jobs[-1].parts, *job.parts], [*jobs[-1].outputs, *job.outputs])
+        else:
+            jobs.append(job)
+        places.append(len(jobs) - 1)
+    errors = backend.decode(jobs, threads)
+    return [errors[place] and copy(errors[place]) for place in places]  # each gets its own index
+
+
 def _finish(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[Any]:
     results = []
-    for task, error in zip(tasks, backend.decode([task.job for task in tasks], threads), strict=True):
+    for task, error in zip(tasks, _run(tasks, backend, threads), strict=True):
         if error is None and task.joining is not None:
             task.joining.into(task.pending)
         elif error is None and task.pending is not None:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from .. import _backends
 from .._backends.base import Array, Backend, EncodeJob
 from .._errors import ArgumentError, Error
@@ -22,6 +24,8 @@ _STEP_LOG2 = -1
 """Half a sample: the complete lossy stream is all but exact, and a budget cuts it far sooner."""
 _COLOUR_BY_CHANNELS = {1: "gray", 2: "gray-alpha", 3: "rgb", 4: "rgba"}
 _PER_ITEM = ("bpp", "size", "psnr", "max_error", "metadata")
+_RUN_SAMPLES = 1 << 18
+"""Small items go to the back end together, which spares calls and changes of the GIL."""
 
 
 class _Task(NamedTuple):
@@ -79,44 +83,53 @@ def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", *
     """
     items = batch.items_of("arrays", arrays)
     threads = checks.thread_count(options.pop("threads", None))
-    on_gpu = next(filter(_backends.on_gpu, map(_first_array, items)), None)
+    foreign = (_first_array(item) for item in items if type(item) is not np.ndarray)
+    on_gpu = next(filter(_backends.on_gpu, foreign), None)
     backend = _backends.select(options.pop("backend", "auto"), on_gpu, stream=options.pop("stream", None))
     parsed = batch.options_per_item(options, _PER_ITEM, len(items), parse_encode)
 
-    def prepare(item: int, threads: int) -> _Task | bytes | Error:
-        own = parsed[item]
-        return own if isinstance(own, Error) else batch.attempt(_prepare, items[item], own, backend, threads)
-
-    def work(some: Sequence[int], threads: int) -> list[bytes | Error]:
-        tasks = [prepare(i, threads) for i in some]
+    def work(some: range, threads: int) -> list[bytes | Error]:
+        tasks: list[_Task | bytes | Error] = []
+        for item in some:
+            own = parsed[item]
+            try:
+                tasks.append(own if isinstance(own, Error) else _prepare(items[item], own, backend, threads))
+            except Error as error:
+                tasks.append(error)
         streams = iter(_finish([task for task in tasks if isinstance(task, _Task)], backend, threads))
         return [next(streams) if isinstance(task, _Task) else task for task in tasks]
 
+    sizes = (item.size if type(item) is np.ndarray else _RUN_SAMPLES for item in items)
     with backend.active():
-        return batch.run(work, len(items), backend, threads, errors)
+        return batch.run(work, batch.runs(sizes, _RUN_SAMPLES), backend, threads, errors)
 
 
-def _pages_of(value: Any, channel_axis: int | Literal["auto"] | None = "auto") -> tuple[Page, ...]:
+def _pages_of(value: Any) -> tuple[Any, ...]:
+    """Each a Page or a bare array."""
     if isinstance(value, Pages):
         if not value.pages:
             raise ArgumentError("a file needs at least one page")
         return value.pages
-    return (value if isinstance(value, Page) else Page(value, channel_axis),)
+    return (value,)
 
 
 def _first_array(value: Any) -> Any:
     return _pages_of(value)[0].array if isinstance(value, Page | Pages) else value
 
 
-def _samples_of(page: Page, options: EncodeOptions, backend: Backend) -> tuple[PageHeader, Array]:
+def _samples_of(page: Any, options: EncodeOptions, backend: Backend) -> tuple[PageHeader, Array]:
     """The page's header, and its samples as [picture, channel, row, column] unless it is empty."""
-    array = backend.as_input(page.array)
+    if isinstance(page, Page):
+        value, look = page.array, (page.channel_axis, page.colour, page.orientation)
+    else:
+        value, look = page, (options.channel_axis, None, 1)
+    array = backend.as_input(value)
     kind = array.dtype.kind
     if kind not in "biuf" or array.ndim == 0:
-        found = f"a {type(page.array).__name__} with dtype {array.dtype} and shape {array.shape}"
+        found = f"a {type(value).__name__} with dtype {array.dtype} and shape {array.shape}"
         raise ArgumentError(f"expected bools, integers or floats with at least one axis, not {found}")
     transform = options.float_transform if kind == "f" else options.transform
-    header = _describe(array.shape, array.dtype, page.channel_axis, page.colour, page.orientation, transform)
+    header = _describe(array.shape, array.dtype, *look, transform)
     if not header.samples:
         return header, None
     samples = layout.flat_stack(layout.by_picture(array, header.channel_axis))
@@ -125,7 +138,7 @@ def _samples_of(page: Page, options: EncodeOptions, backend: Backend) -> tuple[P
 
 def _prepare(value: Any, options: EncodeOptions, backend: Backend, threads: int) -> _Task | bytes:
     """What is left for the back end, or the stream itself if it took a search."""
-    given = _pages_of(value, options.channel_axis)
+    given = _pages_of(value)
     if options.psnr is not None:
         return psnr_target.encode(
             [_samples_of(p, options, backend) for p in given], options, backend, threads

@@ -21,6 +21,8 @@ def auto_channel_axis(shape: tuple[int, ...]) -> int | None:
 
 def by_picture(array: Array, channel_axis: int | None) -> Array:
     """A view as [stack axes..., channel, row, column], with at least one stack axis."""
+    if channel_axis == 2 and array.ndim == 3:  # the usual case, in half the time
+        return array.transpose(2, 0, 1)[None]
     if channel_axis is None:
         array, channel_axis = array[None], 0
     if array.ndim == 2:  # a single row

@@ -89,3 +89,7 @@ def select(
     if axis is not None:
         shape.insert(axis, channels)
     return Selection(pictures, reduce, rect, tuple(shape), axis)
+
+
+select_cached = lru_cache(maxsize=128)(select)
+"""For calls without a region: slices cannot be hashed, and seldom repeat."""

@@ -18,18 +18,14 @@ class Container(NamedTuple):
     """As much as there is of the metadata block."""
 
     @property
-    def whole(self) -> bool:
-        return self.header_size + len(self.sealed) + len(self.tail) == self.size
-
-    @property
     def complete(self) -> bool:
         """Whether every plane of every stream is here."""
         header = self.header
         return header.complete and self.header_size + len(self.sealed) + header.metadata_size == self.size
 
     def require_whole(self, advice: str) -> None:
-        if not self.whole:
-            have = self.header_size + len(self.sealed) + len(self.tail)
+        have = self.header_size + len(self.sealed) + len(self.tail)
+        if have < self.size:
             raise TruncatedError(f"the stream is cut short: {have:,} of {self.size:,} bytes. {advice}")
 
     def metadata(self) -> dict[str, bytes] | None:

@@ -34,12 +34,14 @@ class Header(NamedTuple):
     metadata_size: int
 
     def pack(self) -> bytes:
-        flags = _CONTEXT * (self.entropy == "context") | _COMPLETE * self.complete
-        lengths = varint.pack(self.payload_length)
-        if self.metadata_size:
-            flags |= _METADATA
-            lengths += varint.pack(self.metadata_size)
-        body = b"".join([bytes([flags]), lengths, *[page.packed for page in self.pages]])
+        pages, entropy, complete, payload_length, metadata_size = self
+        flags = _CONTEXT * (entropy == "context") | _COMPLETE * complete | _METADATA * (metadata_size > 0)
+        body = b"%c%b%b%b" % (
+            flags,
+            varint.pack(payload_length),
+            varint.pack(metadata_size) if metadata_size else b"",
+            pages[0].packed if len(pages) == 1 else b"".join([page.packed for page in pages]),
+        )
         _check_size(len(body))
         return checkpoints.with_crc(_START + varint.pack(len(body)) + body)
 
@@ -81,6 +83,7 @@ def _read_pages(data: bytes) -> tuple[PageHeader, ...]:
 
 
 _cached_pages = lru_cache(maxsize=128)(_read_pages)
+_cached_long_pages = lru_cache(maxsize=2)(_read_pages)
 
 
 def _refuse_start(start: bytes) -> FormatError:
@@ -124,7 +127,9 @@ def read_header(data: memoryview) -> tuple[Header, int]:
             )
         payload_length = reader.varint()
         metadata_size = reader.varint() if flags & _METADATA else 0
-        pages = (_cached_pages if body_size < _CACHED_BYTES else _read_pages)(reader.take(reader.left))
+        pages = (_cached_pages if body_size < _CACHED_BYTES else _cached_long_pages)(
+            bytes(reader.data[reader.position :])
+        )
     except EOFError:
         raise FormatError("the stream's header is invalid: it ends inside a field") from None
     metadata.check_size(metadata_size)

@@ -6,6 +6,8 @@ MAX_BYTES = 9
 
 
 def pack(value: int) -> bytes:
+    if value < 1 << 14:
+        return b"%c" % value if value < 128 else b"%c%c" % (value & 127 | 128, value >> 7)
     out = bytearray()
     while value > 127:
         out.append(value & 127 | 128)
@@ -42,10 +44,11 @@ class Reader:
         return bytes(self.data[self.position - count : self.position])
 
     def varint(self) -> int:
-        value = 0
-        for shift in range(0, 7 * MAX_BYTES, 7):
+        value = shift = 0
+        while shift < 7 * MAX_BYTES:
             byte = self.byte()
-            value |= (byte & 127) << shift
             if byte < 128:
-                return value
+                return value | byte << shift
+            value |= (byte & 127) << shift
+            shift += 7
         raise FormatError(f"the stream is damaged: a number in it runs over {MAX_BYTES} bytes")

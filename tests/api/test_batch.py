@@ -5,6 +5,8 @@ import pytest
 from support.cases import photo
 
 import gpucodec
+from gpucodec import _backends
+from gpucodec._api.pages import Page, Pages
 
 IMAGES = [photo(20 + 7 * n, 50 - n, seed=n) for n in range(6)]
 
@@ -60,3 +62,17 @@ def test_an_error_carries_its_index(threads):
     results = gpucodec.encode_batch([IMAGES[0], "text"], errors="return", threads=threads)
     assert isinstance(results[0], bytes)
     assert results[1].index == 1
+
+
+def test_the_pages_of_one_file_are_read_in_one_go(backend, monkeypatch):
+    data = gpucodec.encode(Pages(tuple(map(Page, IMAGES))))
+    chosen, jobs = _backends.select(backend), []
+    real = chosen.decode
+    monkeypatch.setattr(chosen, "decode", lambda some, threads: jobs.extend(some) or real(some, threads))
+    order = [0, 1, 2, 3, 4, 5, 5, 2]
+    decoded = gpucodec.decode_batch([data] * 8, index=order, backend=backend, threads=1)
+    assert all(np.array_equal(page, IMAGES[n]) for page, n in zip(decoded, order, strict=True))
+    assert [len(job.parts) for job in jobs] == [6, 1, 1]
+    damaged = data[:-9] + bytes(9)
+    errors = gpucodec.decode_batch([damaged] * 3, index=[0, 1, 2], errors="return", backend=backend)
+    assert [(type(error), error.index) for error in errors] == [(gpucodec.ChecksumError, n) for n in range(3)]
