@@ -1,5 +1,6 @@
 """Reading PNG and APNG. Pillow would reduce 16-bit colour to 8 bits."""
 
+import logging
 import struct
 from dataclasses import dataclass, field
 from typing import BinaryIO
@@ -17,6 +18,9 @@ _STALE = (b"iDOT", b"dSIG")  # offsets into the compressed pixels, and a signatu
 _WORTH_INFLATING = range(1 << 15, 1 << 26)  # bytes of rows; the copies of a larger image cost too much memory
 _MAX_ICC = 1 << 26
 _END = png.framed(b"IEND", b"")
+
+# libpng says this of imagecodecs for every interlaced file, and then reads the file correctly.
+logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
 
 
 @dataclass
