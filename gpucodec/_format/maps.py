@@ -41,9 +41,7 @@ class Maps:
 @lru_cache(maxsize=256)
 def morton_positions(height: int, width: int) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
     """For a chunk of this size: its blocks' Morton numbers, and the row and column of each bit of a map."""
-    index = np.arange(4096).reshape(64, 64)
-    y = sum(((index >> (2 * bit + 1)) & 1) << bit for bit in range(6))
-    x = sum(((index >> (2 * bit)) & 1) << bit for bit in range(6))
-    assert isinstance(y, np.ndarray) and isinstance(x, np.ndarray)  # noqa: PT018
+    index, bit = np.arange(4096).reshape(64, 64, 1), np.arange(6)
+    y, x = (((index >> (2 * bit + axis) & 1) << bit).sum(axis=2) for axis in (1, 0))
     blocks = np.flatnonzero((y[:, 0] < height) & (x[:, 0] < width))
     return blocks, y[blocks].ravel(), x[blocks].ravel()

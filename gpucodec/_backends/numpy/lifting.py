@@ -33,8 +33,8 @@ def _lift(halves: list[Array], step: Step, transform: Transform, direction: int)
     def at(offset: int) -> Array:
         return extended[..., reach + offset : reach + offset + count]
 
+    before = 0 if step.target == ODD else -1
     if not transform.reversible:
-        before = 0 if step.target == ODD else -1
         change = np.float32(step.taps[0]) * (at(before) + at(before + 1))
     else:
         if transform.centred:
@@ -43,9 +43,13 @@ def _lift(halves: list[Array], step: Step, transform: Transform, direction: int)
             for k, tap in enumerate(step.taps[1:], 1):
                 total += tap * (at(-k) - at(k))
         else:
-            before = 0 if step.target == ODD else -1
-            total = sum(tap * (at(before - k) + at(before + 1 + k)) for k, tap in enumerate(step.taps))
-        change = ((total + (1 << step.shift >> 1)) >> step.shift).astype(np.int32, copy=False)
+            total = at(before) + at(before + 1)
+            total *= step.taps[0]
+            for k, tap in enumerate(step.taps[1:], 1):
+                total += tap * (at(before - k) + at(before + 1 + k))
+        total += 1 << step.shift >> 1
+        total >>= step.shift
+        change = total.astype(np.int32, copy=False)
     if step.sign == direction:
         target[..., :count] += change
     else:

@@ -23,7 +23,7 @@ class _Patch(NamedTuple):
     def chunks(self, plan: Plan, band: Band, pictures: range) -> NDArray[np.int64]:
         picture, channel, row, column = np.ix_(pictures, range(plan.layer.channels), self.rows, self.columns)
         number = band.first + (channel * band.rows + row) * band.columns + column
-        return (picture * len(plan.chunks.band) + number).ravel()
+        return np.ravel(picture * len(plan.chunks.band) + number)
 
     def view(self, values: Array, y: int, x: int) -> Array:
         """The patch, which starts at (y, x) of `values`, as [picture, channel, row, column, y, x]."""

@@ -41,7 +41,7 @@ def shape_of(height: int, width: int) -> Shape:
         is_last = family & (np.cumsum(family[:, ::-1], axis=1)[:, ::-1] == 1)
         first.append((family ^ is_last).view(_FAMILY).ravel())
         last.append(is_last.view(_FAMILY).ravel())
-        exists = family.any(axis=1)
+        exists = np.asarray(family.any(axis=1))
     return Shape(root, morton_positions(height, width)[0], first, last)
 
 
@@ -54,6 +54,9 @@ class _Walk(ABC):
         self._listed = [np.zeros(4 ** (root - level), bool) for level in range(root + 1)]
         """The insignificant sets by level: LIP, LIS2, then LIS4's sizes."""
         self._listed[root][0] = True
+        self._families = [listed.view(_FAMILY) for listed in self._listed[:root]]
+        self._largest = root
+        """No list above this level holds anything."""
         self._lsp = np.zeros(4**root, bool)
         self._fresh: list[Bits] = []
         """What has become significant in this plane, and joins LSP after its refinement pass."""
@@ -68,35 +71,33 @@ class _Walk(ABC):
     @abstractmethod
     def _refine(self, members: NDArray[np.intp]) -> None: ...
 
-    def _test(self, level: int, sets: Bits) -> Bits | None:
-        """Tests the sets. Gives the significant ones, or None if there were none to test."""
-        tested = sets.nonzero()[0]
-        if not len(tested):
-            return None
-        found = np.zeros(len(sets), bool)
-        found[tested] = self._decide(level, tested)
-        return found
-
     def _test_list(self, level: int) -> Bits | None:
-        found = self._test(level, self._listed[level])
-        if found is None or not np.count_nonzero(found):
+        """Tests a list, and takes the significant sets off it. Gives them, or None if there are none."""
+        listed = self._listed[level]
+        tested = listed.nonzero()[0]
+        if not tested.size:
             return None
-        self._listed[level] ^= found
+        bits = self._decide(level, tested)
+        if 1 not in bits.tobytes():
+            return None
+        found = np.zeros(listed.size, bool)
+        found[tested] = bits
+        listed ^= found
         return found
 
     def _split(self, level: int, parents: Bits) -> Bits:
         """Tests the children of sets that have just become significant, and lists the insignificant ones."""
-        first = (self.shape.first[level] * parents).view(bool)
-        last = self.shape.last[level] * parents
-        found = self._test(level, first)
-        if found is None:
-            found = np.zeros(len(first), bool)
-        in_doubt = last * (found.view(_FAMILY) != 0)  # the other last children must be significant
-        found |= (last - in_doubt).view(bool)
-        found_last = self._test(level, in_doubt.view(bool))
-        if found_last is not None:
-            found |= found_last
-        self._listed[level] |= (first | last.view(bool)) ^ found
+        chosen = parents.astype(_FAMILY)
+        first, last = self.shape.first[level] * chosen, self.shape.last[level] * chosen
+        self._families[level] |= first | last
+        found = first.view(bool)
+        tested = found.nonzero()[0]
+        found[tested] = self._decide(level, tested)
+        # The last child is in doubt only if a sibling is significant.
+        tested = (first.astype(bool) * last).view(bool).nonzero()[0]
+        first |= last
+        found[tested] = self._decide(level, tested)
+        self._families[level] ^= first
         return found
 
     def _descend(self, top: int, bottom: int) -> None:
@@ -110,9 +111,11 @@ class _Walk(ABC):
                 found = self._split(level, found)
                 if old is not None:
                     found |= old
-        if found is not None:
-            self._signs(found.nonzero()[0])
-            self._fresh.append(found)
+            if found is None and level == bottom:
+                return
+        assert found is not None
+        self._signs(found.nonzero()[0])
+        self._fresh.append(found)
 
     def run(self, kind: int) -> None:
         """One pass of the current plane."""
@@ -122,7 +125,9 @@ class _Walk(ABC):
                 self._lsp |= found
             self._fresh.clear()
         else:
-            self._descend(self.shape.root if kind == LIS4 else kind, kind)
+            while kind == LIS4 and self._largest > 2 and 1 not in self._listed[self._largest].tobytes():
+                self._largest -= 1
+            self._descend(self._largest if kind == LIS4 else kind, kind)
 
 
 class BitWriter:
@@ -189,17 +194,17 @@ class ChunkEncoder(_Walk):
         if kind == LIP:
             # A set that is tested had no higher bit, so bit `plane` alone says if it is significant.
             self._truth = [spread(self._maps[1 + plane - self._low], self.shape)]
-            for _ in range(self.shape.root):
-                self._truth.append(self._truth[-1].view(_FAMILY) != 0)
+            for _ in range(self._largest):
+                self._truth.append(self._truth[-1].view(_FAMILY).astype(bool))
         self.run(kind)
 
     def _decide(self, level: int, tested: NDArray[np.intp]) -> Bits:
-        bits = self._truth[level][tested]
+        bits = self._truth[level].take(tested)
         self._out.parts.append(bits)
         return bits
 
     def _signs(self, found: NDArray[np.intp]) -> None:
-        self._out.parts.append(self._sign[found])
+        self._out.parts.append(self._sign.take(found))
 
     def _refine(self, members: NDArray[np.intp]) -> None:
         self._decide(0, members)
@@ -235,7 +240,7 @@ class ChunkDecoder(_Walk):
         return self._planes[self._plane]
 
     def _decide(self, level: int, tested: NDArray[np.intp]) -> Bits:
-        return self._source.take(len(tested))
+        return self._source.take(tested.size)
 
     def _signs(self, found: NDArray[np.intp]) -> None:
         # A coefficient whose sign was cut off stays zero.
