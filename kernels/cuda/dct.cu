@@ -119,6 +119,7 @@ class Tile {
   template <bool kForward, int n>
   __device__ void rows(float* tile) const {
     constexpr int lines = kTileHeight * kTileWidth / n;
+#pragma unroll 1
     for (int i = threadIdx.x; i < kChannels * lines; i += kThreads) {
       const int y = i % kTileHeight, x = i % lines / kTileHeight * n;
       if (y < height_ && x < width_)
@@ -129,6 +130,7 @@ class Tile {
   template <bool kForward, int n>
   __device__ void columns(float* tile) const {
     constexpr int lines = kTileHeight * kTileWidth / n;
+#pragma unroll 1
     for (int i = threadIdx.x; i < kChannels * lines; i += kThreads) {
       const int y = i % lines / kTileWidth * n, x = i % kTileWidth;
       if (y >= height_ || x >= width_) continue;
@@ -150,12 +152,14 @@ class Tile {
   // Moves the tile to or from the bands, in the bands' order so that the global accesses coalesce.
   template <bool kForward>
   __device__ void regroup(float* tile) const {
+#pragma unroll 1
     for (int level = depth_; level == depth_ || level > depth_ - side_log2_; --level) {
       const Level& bands = geometry_.levels[level];
       const int group_log2 = depth_ - level, halvings = side_log2_ - group_log2, mask = (1 << group_log2) - 1;
       const int across_log2 = kTileWidthLog2 - halvings, down_log2 = kTileHeightLog2 - halvings;
       const int first = level == depth_ ? kLL : kHL, last = side_log2_ ? kHH : kLL;
       const int band_log2 = across_log2 + down_log2;
+#pragma unroll 1
       for (int i = (first << band_log2) + threadIdx.x; i < (last + 1) << band_log2; i += kThreads) {
         const int orientation = i >> band_log2;
         const int y = (i >> across_log2) & ((1 << down_log2) - 1), x = i & ((1 << across_log2) - 1);

@@ -48,10 +48,12 @@ struct Extent {
 __device__ inline int mirrored(int index, int parity, int length) {
   if (kCentred) {
     const int count = (length + 1 - parity) >> 1;
+#pragma unroll 1
     while (!below(index, count)) index = index < 0 ? -1 - index : 2 * count - 1 - index;
     return index;
   }
   int position = 2 * index + parity;
+#pragma unroll 1
   while (!below(position, length)) position = position < 0 ? -position : 2 * length - 2 - position;
   return position >> 1;
 }
@@ -113,6 +115,7 @@ template <int kDirection, int kChannels, int kDone = 0>
 __device__ void lift_rows(Value* tile, int begin, int end, int length) {
   if constexpr (kDone < kSteps) {
     constexpr int step = kDirection == kForward ? kDone : kSteps - 1 - kDone;
+#pragma unroll 1
     for (int i = begin * kPairsAcross + threadIdx.x; i < end * kPairsAcross; i += kThreads) {
       Value* row = tile + i / kPairsAcross * kPitch;
       lift<step, kDirection, kChannels, 1, kPairsAcross>(row, i % kPairsAcross, length);
@@ -127,6 +130,7 @@ template <int kDirection, int kChannels, int kDone = 0>
 __device__ void lift_columns(Value* tile, int begin, int end, int length) {
   if constexpr (kDone < kSteps) {
     constexpr int step = kDirection == kForward ? kDone : kSteps - 1 - kDone;
+#pragma unroll 1
     for (int i = threadIdx.x; i < (length + 1) / 2 * kPitch; i += kThreads) {
       const int column = i % kPitch, x = 2 * (column % kPairsAcross) + column / kPairsAcross;
       if (x < begin || x >= end) continue;
@@ -168,6 +172,7 @@ class Tile {
     __syncthreads();
     if (columns_.split) lift_rows<kForward, kChannels>(tile, 0, rows_.length, columns_.length);
     if (rows_.split) lift_columns<kForward, kChannels>(tile, columns_.begin, columns_.end, rows_.length);
+#pragma unroll 1
     for (int i = threadIdx.x; i < (rows_.end - rows_.begin) * kTileWidth; i += kThreads) {
       const int y = rows_.begin + i / kTileWidth, column = i % kTileWidth;
       const int x = columns_.begin + 2 * (column % (kTileWidth / 2)) + column / (kTileWidth / 2);
@@ -186,6 +191,7 @@ class Tile {
     __syncthreads();
     if (rows_.split) lift_columns<kInverse, kChannels>(tile, 0, columns_.length, rows_.length);
     if (columns_.split) lift_rows<kInverse, kChannels>(tile, rows_.begin, rows_.end, columns_.length);
+#pragma unroll 1
     for (int i = threadIdx.x; i < (rows_.end - rows_.begin) * kTileWidth; i += kThreads) {
       const int y = rows_.begin + i / kTileWidth, x = columns_.begin + i % kTileWidth;
       if (x >= columns_.end) continue;
@@ -212,6 +218,7 @@ class Tile {
   // With no level to lift, the low band is the picture.
   template <int kDirection>
   __device__ void convert() const {
+#pragma unroll 1
     for (int i = threadIdx.x; i < kTileHeight * kTileWidth / 4; i += kThreads) {
       const int y = place_.down * (kTileHeight / 2) + i / (kTileWidth / 2);
       const int x = place_.across * (kTileWidth / 2) + i % (kTileWidth / 2);

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import Array
+from . import staging
 from .driver import Lane, aligned
 from .tables import HELD, ITEM, MAPS, Layout
 
@@ -33,23 +34,6 @@ class Item(NamedTuple):
         return len(self.samples) * self.layout.coefficients * _COEFFICIENT_BYTES
 
 
-class _Staged(NamedTuple):
-    """A host array's copy on the device. It has no gaps but the same order of axes, so copying is quick."""
-
-    dense: NDArray[Any]
-    """The array, with its axes in that order."""
-    strides: list[int]
-    """Of the copy, by the array's own axes."""
-
-
-def _staged(array: NDArray[Any]) -> _Staged:
-    order = sorted(range(array.ndim), key=lambda axis: -abs(array.strides[axis]))
-    strides, step = [0] * array.ndim, array.itemsize
-    for axis in reversed(order):
-        strides[axis], step = step, step * array.shape[axis]
-    return _Staged(array.transpose(order), strides)
-
-
 def _offsets(base: int, sizes: Sequence[int]) -> list[int]:
     return list(accumulate(sizes, initial=base))
 
@@ -61,7 +45,7 @@ class Batch:
         self._lane, self._items, self._inverse = lane, items, inverse
         self._layouts = {layout: n for n, layout in enumerate(dict.fromkeys(item.layout for item in items))}
         self._staged = {
-            n: _staged(i.samples) for n, i in enumerate(items) if isinstance(i.samples, np.ndarray)
+            n: staging.staged(i.samples) for n, i in enumerate(items) if isinstance(i.samples, np.ndarray)
         }
         self.first_chunks = _offsets(0, [item.chunks for item in items])
         """Where each item starts in `held`, and then where the last ends."""
@@ -124,11 +108,11 @@ class Batch:
 
     def fetch_outputs(self) -> list[tuple[NDArray[Any], NDArray[Any]]]:
         """Starts to download what is meant for the host. Gives each target and what it is to get."""
-        starts = [address - self._outputs[0] for address in self._outputs]
         if not self._staged:
             return []
+        starts = [address - self._outputs[0] for address in self._outputs]
         data = self._lane.download(self._outputs[0], starts.pop())
         return [
-            (dense, data[start : start + dense.nbytes].view(dense.dtype).reshape(dense.shape))
+            (dense, staging.like(dense, data, start))
             for (dense, _), start in zip(self._staged.values(), starts, strict=True)
         ]

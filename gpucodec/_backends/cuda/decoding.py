@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from ..._coders.base import Coder
 from ..._errors import Error
 from ..base import DecodeJob
-from . import pipeline
+from . import pipeline, staging
 from .batch import Batch, Item
 from .driver import Gpu, Lane
 from .tables import layout_for
@@ -44,11 +44,10 @@ def decode(gpu: Gpu, coder: Coder, jobs: Sequence[DecodeJob], threads: int) -> l
         outputs = batch.fetch_outputs()
         futures[group.start : group.stop] = [None] * len(group)  # their maps are no longer needed
         yield
-        for target, samples in outputs:
-            target[...] = samples
+        staging.copy_all(outputs, threads)
 
     # A layer's maps are seldom larger than its samples.
     costs = [sum(item.coefficient_bytes + 2 * item.samples.nbytes for item in own) for own in items]
     with pipeline.coders(len(jobs), threads) as (submit, share):
-        pipeline.run(gpu, costs, work)
+        pipeline.run(gpu, costs, work, threads)
     return outcomes

@@ -1,10 +1,11 @@
 """Devices, streams, memory and launches. With arrays.py, this is all that the back end asks of CuPy."""
 
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import BackendError
-from . import sources
+from . import sources, staging
 
 INSTALL = "pip install 'gpucodec[cuda13]', or 'gpucodec[cuda12]' if nvidia-smi shows CUDA 12"
 _LEAST_CUPY = 14
@@ -25,10 +26,10 @@ _ALIGNMENT = 16
 def load() -> Any:
     """CuPy. Importing it does not start CUDA."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # it warns of a missing toolkit, which is reported when needed
+        # It warns of a missing toolkit, which is reported when it matters.
+        with nullcontext() if "cupy" in sys.modules else warnings.catch_warnings(action="ignore"):
             cupy = import_module("cupy")
-    except ImportError as error:
+    except Exception as error:  # a broken install must not stop work on the CPU
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise BackendError(f"CuPy is not installed. To use a GPU, run {INSTALL}.") from None
         raise BackendError(f"CuPy does not load ({brief(error)}). Run {INSTALL}.") from error
@@ -91,7 +92,10 @@ class Gpu:
         self._kernels: dict[tuple[str, str], Any] = {}
         self._compiling = threading.Lock()
         self._idle_streams: list[Any] = []
-        properties = cupy.cuda.runtime.getDeviceProperties(index)
+        try:
+            properties = cupy.cuda.runtime.getDeviceProperties(index)
+        except cupy.cuda.runtime.CUDARuntimeError as error:
+            raise BackendError(f"cuda:{index} does not answer: {brief(error)}. Check nvidia-smi.") from error
         self.name: str = properties["name"].decode(errors="replace")
         self.memory: int = properties["totalGlobalMem"]
         self.capability = f"{properties['major']}.{properties['minor']}"
@@ -137,7 +141,7 @@ class Gpu:
         return self._kernels[module, name]
 
     @contextmanager
-    def lane(self) -> Iterator["Lane"]:
+    def lane(self, threads: int) -> Iterator["Lane"]:
         """A stream for this caller alone, which starts after the work that is on the current stream.
 
         Streams are kept, because CuPy's pool reuses memory only on the stream that it was made for.
@@ -148,7 +152,7 @@ class Gpu:
         except IndexError:
             stream = cuda.Stream(non_blocking=True)
         stream.wait_event(cuda.get_current_stream().record(cuda.Event(disable_timing=True)))
-        lane = Lane(self, stream)
+        lane = Lane(self, stream, threads)
         try:
             yield lane
         finally:
@@ -177,8 +181,8 @@ def aligned(size: int) -> int:
 class Lane:
     """A stream and the memory that its work uses. No method but `wait` and `release` waits for the device."""
 
-    def __init__(self, gpu: Gpu, stream: Any) -> None:
-        self._gpu, self._cuda, self._stream = gpu, gpu.cupy.cuda, stream
+    def __init__(self, gpu: Gpu, stream: Any, threads: int) -> None:
+        self._gpu, self._cuda, self._stream, self._threads = gpu, gpu.cupy.cuda, stream, threads
         self._held: list[Any] = []
 
     def wait(self) -> None:
@@ -205,12 +209,12 @@ class Lane:
         starts = np.cumsum([0, *(aligned(array.nbytes) for array in arrays)]).tolist()
         size = starts.pop()
         address, pinned = self.allocate(size), self._pinned(size)
-        for array, start in zip(arrays, starts, strict=True):
-            room = pinned[start : start + array.nbytes]
-            if array.dtype.names:  # NumPy would copy records a field at a time
-                room[...] = array.reshape(-1).view(np.uint8)
-            else:
-                room.view(array.dtype).reshape(array.shape)[...] = array
+        # As bytes, since NumPy would copy records a field at a time.
+        plain = [array.view(np.uint8) if array.dtype.names else array for array in arrays]
+        pairs = [
+            (staging.like(array, pinned, start), array) for array, start in zip(plain, starts, strict=True)
+        ]
+        staging.copy_all(pairs, self._threads)
         self._copy("upload", address, pinned.ctypes.data, size, self._cuda.runtime.memcpyHostToDevice)
         return [address + start for start in starts]
 

@@ -92,7 +92,7 @@ def encode(
 
     costs = [sum(i.coefficient_bytes + _map_bytes(i) + i.samples.nbytes for i in own) for own in items]
     with pipeline.coders(len(jobs), threads) as (submit, share):
-        pipeline.run(gpu, costs, work)
+        pipeline.run(gpu, costs, work, threads)
         payloads = [futures[n].result() for n in range(len(jobs))]
     short = [job for job, payload in zip(jobs, payloads, strict=True) if payload is None]
     again = iter(encode(gpu, coder, short, threads, every_plane=True) if short else ())

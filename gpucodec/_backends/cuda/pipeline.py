@@ -1,11 +1,13 @@
 """Keeps the device and the host's threads busy at once, within the device's memory."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
+from ... import _cancel
 from ..._errors import BackendError
 from .driver import Gpu, Lane, brief
 
@@ -35,16 +37,17 @@ def _groups(gpu: Gpu, costs: Sequence[int]) -> Iterator[range]:
         yield range(start, len(costs))
 
 
-def run(gpu: Gpu, costs: Sequence[int], work: Work) -> None:
+def run(gpu: Gpu, costs: Sequence[int], work: Work, threads: int) -> None:
     """Works through the jobs a group at a time, on two lanes by turns.
 
     A group that runs out of memory starts again as two. A single job gets a second try, on its own.
     """
     waiting = deque(_groups(gpu, costs))
     running: deque[tuple[range, Lane, Iterator[None]]] = deque()
-    with gpu.lane() as first, gpu.lane() as second:
+    with gpu.lane(threads) as first, gpu.lane(threads) as second:
         idle, width = [second, first], 2
         while waiting or running:
+            _cancel.check()
             if waiting and len(running) < width:
                 group, lane = waiting.popleft(), idle.pop()
                 steps = work(lane, group)
@@ -83,14 +86,16 @@ def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
 def coders(jobs: int, threads: int) -> Iterator[tuple[Submit, int]]:
     """Host threads that end with the call, and how many threads each job may use in turn.
 
-    On an error or Ctrl-C, jobs that have not started are dropped.
+    On an error or Ctrl-C, their jobs are given up.
     """
     if jobs <= 1:
         yield _at_once, threads
         return
     workers = min(jobs, threads)
-    pool = ThreadPoolExecutor(workers, "gpucodec")
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(workers, "gpucodec", _cancel.watch, (abandoned,))
     try:
         yield pool.submit, threads // workers
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)

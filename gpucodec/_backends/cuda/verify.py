@@ -18,7 +18,7 @@ def _case(transform: Transform, dtype: str) -> tuple[Layer, Array]:
     limits = np.iinfo(dtype)
     _, channel, y, x = np.indices(_SHAPE)
     rough = (x * 7919 + y * 104729 + channel) ** 2 % 65521
-    samples = ((x * y * (channel + 3) + rough // 16) % 65536 >> 16 - limits.bits) + limits.min
+    samples = ((x * y * (channel + 23) + rough // 16) % 65536 >> 16 - limits.bits) + limits.min
     levels = default_levels(transform, *_SHAPE[2:])
     middle = (limits.min + limits.max + 1) // 2
     layer = Layer(*_SHAPE, dtype, limits.min, limits.max, middle, transform, levels, colour=True)

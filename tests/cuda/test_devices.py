@@ -1,0 +1,219 @@
+"""Choosing a device, checking it, and doing without one."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import imagecodecs
+import numpy as np
+import pytest
+from support import cases
+from support.emulator.machine import CUDARuntimeError
+
+import gpucodec
+from gpucodec import _backends
+from gpucodec._cli import doctor
+
+emulated = pytest.mark.emulated
+IMAGE = cases.photo(45, 70)
+DATA = gpucodec.encode(IMAGE)
+
+
+def wrong_colour(source):
+    return source.replace("pixel[1] = orange;", "pixel[1] = orange + 1;")
+
+
+def wrong_saturation(source):
+    return source.replace("min(max(v[c], low_), high_)", "min(max(v[c], low_), high_ / 2)")
+
+
+@pytest.fixture
+def pictures(tmp_path):
+    (tmp_path / "in").mkdir()
+    for n in range(3):
+        imagecodecs.imwrite(tmp_path / "in" / f"{n}.png", cases.photo(40, 50, seed=n))
+    return tmp_path / "in"
+
+
+@pytest.fixture
+def short_benchmark(monkeypatch):
+    monkeypatch.setattr(doctor, "_PICTURES", 2)
+    monkeypatch.setattr(doctor, "_SIDE", 64)
+
+
+@emulated
+def test_auto_follows_the_data(emulate):
+    with emulate() as gpu:
+        gpucodec.decode(gpucodec.encode(IMAGE))
+        assert not gpu.counts.launches
+        gpucodec.encode(gpu.cupy.asarray(IMAGE))
+        assert gpu.counts.launches["to_maps"] == 1
+        assert isinstance(gpucodec.decode(DATA, device="cuda"), gpu.cupy.ndarray)
+        assert _backends.choose_for_files("auto") == ("cuda", None)
+
+
+@emulated
+@pytest.mark.parametrize("image", [IMAGE, IMAGE / 3], ids=["uint8", "float64"])
+def test_work_runs_on_the_device_of_the_data_not_the_current_one(emulate, image):
+    data = gpucodec.encode(image)
+    with emulate(devices=2) as gpu:
+        array = gpucodec.decode(data, device="cuda:1")
+        assert gpucodec.encode(array) == data
+        gpucodec.decode(data, out=array)
+        with _backends.on_device(1):
+            assert gpucodec.encode(image, backend="cuda") == data
+            assert gpucodec.decode(data, device="cuda").device.id == 1
+        assert (array.device.id, gpu.counts.devices, gpu.machine.device) == (1, {1}, 0)
+        assert _backends.device_count() == 2
+        np.testing.assert_array_equal(array.get(), image)
+
+
+@emulated
+def test_mixing_devices_is_refused(emulate):
+    with emulate(devices=2) as gpu:
+        first, second = (gpucodec.decode(DATA, device=f"cuda:{n}") for n in range(2))
+        for call in (
+            lambda: gpucodec.encode_batch([first, second]),
+            lambda: gpucodec.encode(second, stream=gpu.cupy.cuda.Stream()),
+            lambda: gpucodec.decode(DATA, out=second, device="cuda:0"),
+        ):
+            with pytest.raises(gpucodec.ArgumentError, match=r"cuda:[01].*cuda:[01]"):
+                call()
+
+
+@emulated
+def test_collections_use_the_gpu_and_write_the_cpus_bytes(emulate, pictures, tmp_path):
+    gpucodec.compress_collection(pictures, tmp_path / "cpu", backend=_backends.host_name())
+    with emulate() as gpu:
+        gpucodec.compress_collection(pictures, tmp_path / "gpu")
+        gpucodec.decompress_collection(tmp_path / "gpu", tmp_path / "back")
+        assert {"to_maps", "from_maps"} <= set(gpu.counts.launches)
+    for name in ("0.png", "1.png", "2.png"):
+        assert (tmp_path / "gpu" / f"{name}.gpc").read_bytes() == (
+            tmp_path / "cpu" / f"{name}.gpc"
+        ).read_bytes()
+        np.testing.assert_array_equal(
+            *(imagecodecs.imread(each / name) for each in (pictures, tmp_path / "back"))
+        )
+
+
+@emulated
+@pytest.mark.parametrize(
+    ("fault", "words"), [(wrong_colour, "other bytes"), (wrong_saturation, "other samples")]
+)
+def test_a_device_that_fails_its_check_is_never_used(emulate, pictures, tmp_path, fault, words):
+    with emulate(edit=fault, checked=False):
+        for _ in range(2):
+            with pytest.raises(gpucodec.BackendError, match=f"failed its check.*{words}"):
+                gpucodec.encode(IMAGE, backend="cuda")
+        with pytest.raises(gpucodec.BackendError, match="failed its check"):
+            gpucodec.compress_collection(pictures, tmp_path / "out", backend="cuda")
+        assert list(tmp_path.glob("out/**/*.*")) == []
+        backend, reason = _backends.choose_for_files("auto")
+        assert (backend, _backends.device_count()) == (_backends.host_name(), 0)
+        assert words in reason
+
+
+@emulated
+@pytest.mark.parametrize("failure", [CUDARuntimeError(46), MemoryError("full")], ids=["busy", "full"])
+def test_a_device_that_cannot_be_used_is_passed_over(emulate, monkeypatch, failure):
+    with emulate(devices=2, checked=False) as gpu:
+        allocate = gpu.machine.allocate
+
+        def failing_on_the_first(size, device):
+            if device == 0:
+                raise failure
+            return allocate(size, device)
+
+        monkeypatch.setattr(gpu.machine, "allocate", failing_on_the_first)
+        with pytest.raises(gpucodec.BackendError, match="cuda:0"):
+            gpucodec.encode(IMAGE, backend="cuda")
+        assert _backends.device_count() == 1
+        with _backends.on_device(0):
+            assert gpucodec.encode(IMAGE, backend="cuda") == DATA
+        assert gpu.counts.devices == {1}
+
+
+@emulated
+@pytest.mark.parametrize(
+    ("status", "driver", "words"),
+    [(35, 0, "no NVIDIA driver"), (35, 12040, "12.4.*cuda12"), (100, 13000, "no GPU"), (3, 13000, "spawn")],
+)
+def test_what_is_missing_is_named(emulate, status, driver, words):
+    def fail():
+        raise CUDARuntimeError(status)
+
+    with emulate(checked=False) as gpu:
+        gpu.cupy.cuda.runtime.getDeviceCount, gpu.cupy.cuda.runtime.driverGetVersion = fail, lambda: driver
+        with pytest.raises(gpucodec.BackendError, match=words):
+            gpucodec.encode(IMAGE, backend="cuda")
+
+
+@emulated
+def test_a_missing_compiler_is_named(emulate):
+    def fail(**options):
+        raise OSError("libnvrtc.so.13: cannot open shared object file")
+
+    with emulate(checked=False) as gpu:
+        gpu.cupy.RawModule = fail
+        with pytest.raises(gpucodec.BackendError, match=r"libnvrtc.*pip install"):
+            gpucodec.decode(DATA, device="cuda")
+
+
+@emulated
+def test_a_forked_process_is_told_to_spawn_but_decodes_on_the_cpu(emulate, monkeypatch):
+    with emulate():
+        monkeypatch.setattr(os, "getpid", lambda: 1)
+        with pytest.raises(gpucodec.BackendError, match="spawn"):
+            gpucodec.decode(DATA, device="cuda")
+        np.testing.assert_array_equal(gpucodec.decode(DATA), IMAGE)
+
+
+def test_without_cupy_the_error_says_what_to_install(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(gpucodec.BackendError, match=r"CuPy is not installed.*gpucodec\[cuda13\]"):
+        gpucodec.encode(IMAGE, backend="cuda")
+    assert doctor.run() == 0
+    assert "not available: CuPy is not installed" in capsys.readouterr().out
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_with_cupy_and_no_gpu_the_cpu_works_in_silence_and_never_touches_cuda():
+    pytest.importorskip("cupy")
+    script = """
+        import os, sys, numpy, gpucodec
+        from gpucodec import _backends
+        data = gpucodec.encode(numpy.ones((9, 9), "uint8"))
+        if os.fork() == 0:
+            decoded = gpucodec.decode_batch([data] * 3)
+            touched = [name for name in sys.modules if "cupy" in name or "cuda" in name]
+            os._exit(bool(touched) or int(numpy.sum(decoded)) != 243)
+        assert os.wait()[1] == 0
+        backend, reason = _backends.choose_for_files("auto")
+        assert backend != "cuda" and ("driver" in reason or "no GPU" in reason), reason
+    """
+    command = [sys.executable, "-W", "ignore:gpucodec is using", "-c", textwrap.dedent(script)]
+    environment = {**os.environ, "CUDA_VISIBLE_DEVICES": "", "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@pytest.mark.usefixtures("cupy", "short_benchmark")
+def test_doctor_checks_every_transform_and_times_the_device(capsys):
+    assert doctor.run() == 0
+    report = capsys.readouterr().out
+    assert report.count("the same as on the CPU") >= len(cases.TRANSFORMS)
+    assert all(words in report for words in ("native", "CuPy", "driver", "cuda:0", "MPix/s", "GPU: encode"))
+
+
+@emulated
+@pytest.mark.usefixtures("short_benchmark")
+def test_doctor_names_the_family_that_is_wrong(emulate, capsys):
+    def wrong_dct(source):
+        return source.replace("x[0] *= factor(0);", "")
+
+    with emulate(edit=wrong_dct, checked=False):
+        assert doctor.run() == 1
+    failed = [line.split()[0] for line in capsys.readouterr().out.splitlines() if "FAILED" in line]
+    assert failed == ["dct8", "dct16"]
