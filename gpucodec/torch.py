@@ -3,9 +3,7 @@
 from ._integrations import extra
 
 with extra("torch"):
-    import torch  # noqa: F401
-
-from ._integrations.torch.dataset import Dataset
-from ._integrations.torch.loader import Loader
+    from ._integrations.torch.dataset import Dataset
+    from ._integrations.torch.loader import Loader
 
 __all__ = ["Dataset", "Loader"]

@@ -244,10 +244,18 @@ def test_persistent_workers_follow_a_change_of_budget(folder, method):
         np.testing.assert_array_equal(torch.cat([images for images, _ in loader]), expected)
 
 
+def test_assigning_a_budget_is_not_silently_ignored(folder):
+    dataset = Dataset(folder, max_bytes=500)
+    with pytest.raises(AttributeError):
+        dataset.max_bytes = 900
+    assert dataset.max_bytes == 500
+
+
 def test_a_pickled_dataset_has_a_budget_of_its_own(folder):
     dataset = Dataset(folder)
     other = pickle.loads(pickle.dumps(dataset))
     other.set_budget(bpp=0.5)
+    assert (dataset.bpp, other.bpp, other.max_bytes) == (None, 0.5, None)
     np.testing.assert_array_equal(dataset[0][0], PICTURES["ant/0.gpc"].transpose(2, 0, 1))
     assert not torch.equal(other[0][0], dataset[0][0])
 

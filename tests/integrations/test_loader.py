@@ -1,5 +1,6 @@
 import runpy
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -118,6 +119,16 @@ def test_the_loader_works_ahead_but_only_so_far_and_stops_when_abandoned(folder)
     assert len(labels_of(loader)) == 6
 
 
+@pytest.mark.skipif(not torch.backends.openmp.is_available(), reason="PyTorch has no OpenMP here")
+def test_only_the_loader_s_own_threads_give_up_pytorch_s_parallelism(folder, request):
+    request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
+    torch.set_num_threads(2)
+    dataset = Dataset(folder, transform=lambda image: torch.tensor(torch.get_num_threads()))
+    assert next(iter(Loader(dataset, COUNT)))[0].tolist() == [1] * COUNT
+    with ThreadPoolExecutor() as later:
+        assert torch.get_num_threads() == later.submit(torch.get_num_threads).result() == 2
+
+
 def test_an_error_comes_in_its_batch_s_turn_and_ends_the_threads(folder):
     (folder / "05/a.gpc").write_bytes(b"junk")
     epoch = iter(Loader(Dataset(folder), 2))
@@ -183,6 +194,16 @@ def test_16_bit_samples_make_a_batch(tmp_path):
 def test_a_wrong_option_is_named(folder, options):
     with pytest.raises(gpucodec.ArgumentError, match=next(iter(options))):
         Loader(Dataset(folder), **options)
+
+
+def test_a_subclass_s_own_samples_are_never_bypassed(folder):
+    class Numbered(Dataset):
+        def __getitem__(self, index):
+            return super().__getitem__(index)[0], 100 + index
+
+    assert labels_of(torch.utils.data.DataLoader(Numbered(folder), 2))[0] == [100, 101]
+    with pytest.raises(gpucodec.ArgumentError, match="its own __getitem__"):
+        Loader(Numbered(folder))
 
 
 def test_another_kind_of_dataset_is_sent_to_the_dataloader():

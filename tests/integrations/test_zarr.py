@@ -22,6 +22,7 @@ from support.scenes import scene
 
 import gpucodec
 import gpucodec.numcodecs
+from gpucodec._api.options import ENTROPY_MODES
 from gpucodec._format.page import DTYPES
 from gpucodec.zarr import GpuCodec
 
@@ -95,6 +96,15 @@ def test_only_a_short_last_axis_is_taken_for_channels(zarr_format, chunks, optio
     create(store := {}, samples, options, chunks=chunks, zarr_format=zarr_format)
     stream = gpucodec.info(*streams(store))
     assert (stream.shape, stream.channel_axis) == (shape, channel_axis)
+
+
+@formats
+@pytest.mark.parametrize("entropy", ENTROPY_MODES)
+def test_the_transform_and_the_coder_reach_the_chunks(zarr_format, entropy):
+    options, samples = {"transform": "iupilw5", "entropy": entropy}, scene(32, 32)
+    array = create(store := {}, samples, options, chunks=samples.shape, zarr_format=zarr_format)
+    assert streams(store) == [gpucodec.encode(samples, **options)]
+    np.testing.assert_array_equal(array[...], samples)
 
 
 def test_bpp_never_rests_on_a_guess():

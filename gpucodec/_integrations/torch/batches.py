@@ -7,15 +7,11 @@ from typing import Any, NamedTuple
 
 import torch
 
-from . import tensors
-from .dataset import Dataset, Sample
+from .dataset import PIECE, Dataset, Sample
 from .reading import Draw
 from .settings import Budget
 
 Batch = tuple[torch.Tensor, torch.Tensor]
-
-_PIECE = 8
-"""The most samples in one task of a worker: enough to hide the task's cost, and soon done after a break."""
 
 
 class BatchMaker(NamedTuple):
@@ -31,7 +27,7 @@ class BatchMaker(NamedTuple):
         """Each sample is read, decoded and transformed by one of the workers."""
 
         def load(some: Sequence[Draw]) -> list[Sample]:
-            size = min(_PIECE, -(-len(some) // self.threads))
+            size = min(PIECE, -(-len(some) // self.threads))
             pieces = [some[start : start + size] for start in range(0, len(some), size)]
             loaded = self.workers.map(lambda piece: self.dataset._load(piece, self.budget), pieces)
             return list(chain.from_iterable(loaded))
@@ -46,11 +42,9 @@ class BatchMaker(NamedTuple):
 
         def load(some: Sequence[Draw]) -> list[Sample]:
             found = list(self.workers.map(lambda draw: dataset._fetch(draw, self.budget), some))
-            some = [draw for draw, each in zip(some, found, strict=True) if each]
-            fetched = [each for each in found if each]
-            where = {"device": stream.device, "stream": stream, "threads": self.threads}
-            held.append(tensors.decode(fetched, dataset._settings, **where))
-            return dataset._finish(some, fetched, held[-1])
+            return dataset._decode(
+                some, found, held, device=stream.device, stream=stream, threads=self.threads
+            )
 
         with torch.cuda.device(stream.device), torch.cuda.stream(stream):
             try:

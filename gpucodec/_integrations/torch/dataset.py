@@ -16,6 +16,9 @@ from . import tensors
 from .reading import Draw, Fetched, Reader
 from .settings import Budget, parse_budget, parse_settings
 
+PIECE = 8
+"""The samples that a CPU thread takes at a time: enough to share a call's cost, and soon done."""
+
 
 class Sample(NamedTuple):
     image: Any
@@ -94,6 +97,16 @@ class Dataset(torch.utils.data.Dataset[tuple[Any, int]]):
         budget = parse_budget(bpp, max_bytes)
         self._shared_budget.fill_(budget.bpp or -float(budget.max_bytes or 0))
 
+    @property
+    def bpp(self) -> float | None:
+        """Changed by `set_budget`."""
+        return self._budget().bpp
+
+    @property
+    def max_bytes(self) -> int | None:
+        """Changed by `set_budget`."""
+        return self._budget().max_bytes
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self._shared_budget.share_memory_()  # a copy's workers must see the copy's budget
@@ -102,10 +115,17 @@ class Dataset(torch.utils.data.Dataset[tuple[Any, int]]):
         return len(self._items)
 
     def __getitem__(self, index: int) -> tuple[Any, int]:
-        return self.__getitems__([index])[0]
+        return self._samples([index])[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[tuple[Any, int]]:
         """A DataLoader's way to ask for a batch, which lets a skipped file make it shorter."""
+        return [self[index] for index in indices] if self._customised() else self._samples(indices)
+
+    def _customised(self) -> bool:
+        """Whether a subclass has its own idea of a sample, which no batch may bypass."""
+        return type(self).__getitem__ is not Dataset.__getitem__
+
+    def _samples(self, indices: Sequence[int]) -> list[tuple[Any, int]]:
         # PyTorch's generator, which a DataLoader seeds anew for each worker.
         places = torch.rand(len(indices), 2, dtype=torch.float64, device="cpu").tolist()
         items = self._items[[operator.index(index) for index in indices]].tolist()
@@ -123,13 +143,11 @@ class Dataset(torch.utils.data.Dataset[tuple[Any, int]]):
         return Budget(value if value > 0 else None, int(-value) if value < 0 else None)
 
     def _load(self, draws: Sequence[Draw], budget: Budget) -> list[Sample]:
-        """On the CPU, in this thread."""
+        """On the CPU, in this thread. Only a piece's files are held at once."""
         samples = []
-        for draw in draws:
-            if fetched := self._fetch(draw, budget):
-                samples += self._finish(
-                    [draw], [fetched], tensors.decode([fetched], self._settings, threads=1)
-                )
+        for start in range(0, len(draws), PIECE):
+            piece = draws[start : start + PIECE]
+            samples += self._decode(piece, [self._fetch(draw, budget) for draw in piece], [], threads=1)
         return samples
 
     def _fetch(self, draw: Draw, budget: Budget) -> Fetched | None:
@@ -139,9 +157,14 @@ class Dataset(torch.utils.data.Dataset[tuple[Any, int]]):
             self._fail(draw.item, error)
             return None
 
-    def _finish(
-        self, draws: Sequence[Draw], fetched: Sequence[Fetched], decoded: Sequence[torch.Tensor | Error]
+    def _decode(
+        self, draws: Sequence[Draw], found: Sequence[Fetched | None], held: list[Any], **where: Any
     ) -> list[Sample]:
+        """Those of the draws that were fetched. What the decoder made is added to `held`."""
+        draws = [draw for draw, each in zip(draws, found, strict=True) if each]
+        fetched = [each for each in found if each]
+        decoded = tensors.decode(fetched, self._settings, **where)
+        held += decoded
         samples = []
         for draw, source, image in zip(draws, fetched, decoded, strict=True):
             if isinstance(image, Error):

@@ -4,10 +4,12 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from itertools import cycle, islice
 from typing import Any
 
 import torch
+from threadpoolctl import ThreadpoolController
 
 from ... import _backends
 from ..._api import checks
@@ -54,10 +56,10 @@ class Loader:
         world_size: int | None = None,
         even: bool = True,
     ) -> None:
-        if not isinstance(dataset, Dataset):
+        if not isinstance(dataset, Dataset) or dataset._customised():
             raise ArgumentError(
                 f"Loader takes a gpucodec.torch.Dataset, not a {type(dataset).__name__}. "
-                "Use torch.utils.data.DataLoader for any other."
+                "Use torch.utils.data.DataLoader for any other, or for a subclass with its own __getitem__."
             )
         self.dataset = dataset
         self._order = Order(
@@ -90,8 +92,10 @@ class Loader:
 
     def _run(self, batches: Iterator[list[Draw]], budget: Budget) -> Iterator[Batch]:
         """The threads last for one epoch, or until the caller lets go of it."""
-        workers = ThreadPoolExecutor(self._threads, _THREAD_NAME)
-        leaders = ThreadPoolExecutor(self._prefetch, _THREAD_NAME)
+        workers, leaders = (
+            ThreadPoolExecutor(count, _THREAD_NAME, _work_alone, (_openmp(),))
+            for count in (self._threads, self._prefetch)
+        )
         # A rank that yields fewer batches than the others would leave them waiting for ever.
         never_empty = self._order.even and self._order.world_size > 1
         maker = BatchMaker(self.dataset, budget, workers, self._threads, never_empty)
@@ -116,6 +120,21 @@ class Loader:
             if not threading.current_thread().name.startswith(_THREAD_NAME):
                 workers.shutdown(cancel_futures=True)
                 leaders.shutdown(cancel_futures=True)
+
+
+@cache
+def _openmp() -> Any:
+    """The runtimes in which the number of threads is each thread's own setting, which Microsoft's is not."""
+    return ThreadpoolController().select(prefix=["libgomp", "libiomp", "libomp"])
+
+
+def _work_alone(openmp: Any) -> None:
+    """Keeps a loader's thread from starting an OpenMP team, which would spin on the cores that decode.
+
+    `torch.set_num_threads` would reach the caller's later threads too.
+    """
+    torch.get_num_threads()  # PyTorch sets a thread's number at its first use, so that comes first
+    openmp.limit(limits=1)
 
 
 def _ranks(rank: int | None, world_size: int | None) -> tuple[int, int]:
