@@ -62,8 +62,12 @@ class Transform:
 
     @property
     def halo(self) -> int:
-        """How many sample pairs away a coefficient can reach in one level."""
-        return sum(len(step.taps) - self.centred for step in self.steps)
+        """How many sample pairs away a coefficient can reach in one level.
+
+        At least one for a wavelet: a part that held only a lone last sample would pass for an axis of length
+        one, which is not transformed.
+        """
+        return max(1 if self.steps else 0, sum(len(step.taps) - self.centred for step in self.steps))
 
 
 def _iupilw(order: int, predictor: tuple[int, ...], shift: int) -> Transform:

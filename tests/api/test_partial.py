@@ -94,6 +94,14 @@ def test_regions_follow_the_rules_of_slices(region, backend):
     np.testing.assert_array_equal(decoded, image[region], strict=True)
 
 
+@pytest.mark.parametrize("transform", TRANSFORMS)
+def test_a_region_may_be_the_odd_last_sample_alone(transform, backend):
+    data = gpucodec.encode(photo(97, 33, 0), **target_for(transform))
+    for reduce in (0, 1, 2):
+        corner = gpucodec.decode(data, region=np.s_[-1:, -1:], reduce=reduce, backend=backend)
+        assert corner == gpucodec.decode(data, reduce=reduce)[-1, -1]
+
+
 def test_a_one_dimensional_array_takes_one_slice():
     array = photo(1, 500, 0)[0]
     assert np.array_equal(gpucodec.decode(gpucodec.encode(array), region=np.s_[100:200]), array[100:200])

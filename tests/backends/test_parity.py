@@ -62,6 +62,15 @@ def test_native_matches_numpy_across_tiles(transform, each_instruction_set):
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize("shape", [(1025, 3), (3, 1025), (2, 2050)])
+def test_native_matches_numpy_when_a_task_holds_one_last_sample(transform, shape):
+    array = noise(shape)
+    assert results(array, transform, [{}], backend="native") == results(
+        array, transform, [{}], backend="numpy"
+    )
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS)
 def test_the_thread_count_changes_nothing(transform):
     reads = [{}, {"reduce": 1}]
     for array in (photo(700, 1100), photo(2000, 300, 0, "uint16").reshape(20, 100, 300)):
