@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ._api.decoding import decode, decode_batch
 from ._api.encoding import encode, encode_batch
 from ._api.streams import PageInfo, StreamInfo, info, truncate
+from ._api.transcode import transcode
 from ._errors import (
     ArgumentError,
     BackendError,
@@ -36,6 +37,7 @@ __all__ = [
     "encode",
     "encode_batch",
     "info",
+    "transcode",
     "truncate",
 ]
 

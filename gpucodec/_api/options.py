@@ -9,7 +9,7 @@ from .._format import metadata as metadata_block
 from .._format.transforms import DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS, Transform
 from . import checks
 
-ENTROPY_MODES = ("raw",)
+ENTROPY_MODES = ("raw", "context")
 DEFAULT_MAX_SAMPLES = 1 << 31
 DEFAULT_FOR_FLOATS = TRANSFORMS["dd137"]
 """Reversible. Fields of floats are often smooth, and then its longer predictor saves bits and cuts well."""

@@ -37,9 +37,18 @@ def read(function: Callable[..., Any], source: Source, parts: list[Any], threads
     raise FormatError(f"the stream's payload is damaged: {problem}")
 
 
+def _marks(maps: Maps) -> list[int]:
+    """By stream, up to the last that has one."""
+    return [maps.marks[n].number if n in maps.marks else 0 for n in range(max(maps.marks, default=-1) + 1)]
+
+
 def encode_maps(layers: Sequence[tuple[Plan, Maps]], entropy: str, room: int | None, threads: int) -> Payload:
     tables = [
-        (native_layer(plan), *map(np.ascontiguousarray, (maps.top, maps.low, maps.offset, maps.words)))
+        (
+            native_layer(plan),
+            *map(np.ascontiguousarray, (maps.top, maps.low, maps.offset, maps.words)),
+            _marks(maps),
+        )
         for plan, maps in layers
     ]
     try:

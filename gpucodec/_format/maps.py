@@ -1,10 +1,13 @@
 """Bit-plane maps: the one interface between a back end and a coder."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .marks import Mark
 
 FRESH_OFFSET, REFINED_OFFSET = 13, 15
 """Where in its interval a magnitude is reconstructed, in 32nds: when just significant, and once refined."""
@@ -30,6 +33,8 @@ class Maps:
     """
     offset: NDArray[np.int64]
     words: NDArray[np.uint64]
+    marks: Mapping[int, Mark] = field(default_factory=dict)
+    """For an encoder: the streams that end early, and where."""
 
     def of(self, chunk: int, blocks: int) -> NDArray[np.uint64]:
         """One chunk's maps, as [sign map and planes, block]."""

@@ -1,10 +1,19 @@
 # Everything but the Python module, so that the fuzzers and the cross-build can link it too.
 add_library(gpucodec_host STATIC
   avx2.cpp checkpoints.cpp kernels.cpp memory.cpp payload.cpp portable.cpp pyramid.cpp shape.cpp stream.cpp
-  tables.cpp team.cpp)
+  tables.cpp team.cpp context/cells.cpp context/coder.cpp context/nets.cpp)
 set_target_properties(gpucodec_host PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(gpucodec_host PUBLIC cxx_std_20)
 target_include_directories(gpucodec_host PUBLIC .)
+
+# The context model is stored once, in the package, and becomes an array initialiser here.
+set(model ${CMAKE_CURRENT_SOURCE_DIR}/../../gpucodec/_coders/context_model.bin)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${model})
+file(READ ${model} model_bytes HEX)
+string(REGEX REPLACE "(..)" "0x\\1,\n" model_bytes "${model_bytes}")
+file(CONFIGURE OUTPUT context_model.inc CONTENT "${model_bytes}")
+target_include_directories(gpucodec_host PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+
 find_package(Threads REQUIRED)
 target_link_libraries(gpucodec_host PUBLIC Threads::Threads)
 

@@ -127,6 +127,7 @@ struct LayerMaps {
   const Layer* layer;
   std::int64_t first_picture;
   std::vector<ChunkMaps> chunks;
+  std::vector<std::uint64_t> marks;  // for an encoder: each stream's stop mark or 0, if any has one
 
   LayerMaps(const Layer& of, std::int64_t first, std::int64_t pictures)
       : layer(&of), first_picture(first), chunks(pictures * of.chunks.size()) {}

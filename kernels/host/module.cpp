@@ -106,7 +106,7 @@ Payload encode(nb::list layers, int entropy, std::optional<std::size_t> room, in
   return Payload(maps, Entropy(entropy), room, team);
 }
 
-// Each item of `layers` is (Layer, top, low, offset, words).
+// Each item of `layers` is (Layer, top, low, offset, words, marks).
 Payload encode_maps(nb::list layers, int entropy, std::optional<std::size_t> room, int threads) {
   Buffers buffers;
   std::vector<LayerMaps> maps;
@@ -119,6 +119,8 @@ Payload encode_maps(nb::list layers, int entropy, std::optional<std::size_t> roo
                  buffers.flat<std::int64_t>(item[3]),
                  buffers.flat<Word>(item[4])},
                 maps.emplace_back(layer, 0, layer.pictures));
+    maps.back().marks = nb::cast<std::vector<std::uint64_t>>(item[5]);
+    if (!maps.back().marks.empty()) maps.back().marks.resize(layer.streams());
     work += samples_in(layer);
   }
   const nb::gil_scoped_release released;

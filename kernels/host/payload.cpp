@@ -5,31 +5,16 @@
 #include <map>
 
 #include "kernels.h"
+#include "varint.h"
 
 namespace gpc {
 namespace {
 
 // As in gpucodec/_format/pieces.py and gpucodec/_coders/numpy/interleave.py.
 constexpr std::size_t kJump = 3, kShortestPiece = 64;
-constexpr int kLongestVarint = 9;
 
-int write_varint(std::uint64_t value, std::uint8_t* to) {
-  int count = 0;
-  for (; value > 127; value >>= 7) to[count++] = static_cast<std::uint8_t>(value | 128);
-  to[count] = static_cast<std::uint8_t>(value);
-  return count + 1;
-}
-
-// Nothing, if the payload ends first.
 std::optional<std::uint64_t> read_varint(const Sealed& sealed, std::size_t& position) {
-  std::uint64_t value = 0;
-  for (int count = 0; count < kLongestVarint; ++count) {
-    if (position >= sealed.available()) return std::nullopt;
-    const std::uint8_t byte = sealed.at(position++);
-    value |= std::uint64_t{byte & 127u} << 7 * count;
-    if (byte < 128) return value;
-  }
-  throw Damaged("a number in it runs over 9 bytes");
+  return gpc::read_varint([&](std::size_t at) { return sealed.at(at); }, sealed.available(), position);
 }
 
 // A stream that a decode needs, and where its pieces are.
@@ -72,6 +57,7 @@ Payload::Payload(std::span<LayerMaps> layers, Entropy entropy, std::optional<std
     for (std::int64_t stream = 0; stream < maps.layer->streams(); ++stream) {
       ranks[maps.layer->rank].push_back(streams_.size());
       streams_.push_back({kernels().encoder(entropy, members_of(maps, stream))});
+      if (!maps.marks.empty()) streams_.back().encoder->stop_at(maps.marks[stream]);
     }
   }
   for (const auto& [rank, numbers] : ranks) {

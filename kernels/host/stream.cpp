@@ -3,7 +3,15 @@
 #include <algorithm>
 #include <cstring>
 
+#include "varint.h"
+
 namespace gpc {
+namespace {
+
+// The bits of a stream's first byte above its number of planes.
+constexpr int kMarked = 64, kReserved = 128;
+
+}  // namespace
 
 std::vector<Member> members_of(LayerMaps& maps, std::int64_t stream) {
   const Layer& layer = *maps.layer;
@@ -16,8 +24,8 @@ std::vector<Member> members_of(LayerMaps& maps, std::int64_t stream) {
     for (int place = starts[0]; place < starts[1]; ++place) {
       const int number = layer.order[place];
       const Chunk& chunk = layer.chunks[number];
-      members.push_back(
-          {&chunk, &shape_of(chunk.height, chunk.width), maps.picture(picture) + number, chunk.shift});
+      members.push_back({&layer, &chunk, &shape_of(chunk.height, chunk.width), maps.picture(picture) + number,
+                         chunk.shift});
     }
   }
   return members;
@@ -36,17 +44,26 @@ std::size_t StreamEncoder::length_after(int plane, int pass) {
   const std::size_t index = (planes_ - 1 - plane) * kPasses + pass;
   while (lengths_.size() <= index) {
     const int done = static_cast<int>(lengths_.size());
-    if (done == 0) {
-      reserve(2 * kLongestPass);
-      buffer_.data()[length_++] = static_cast<std::uint8_t>(planes_);
-      lengths_.reserve(planes_ * kPasses);
+    if (done == 0) write_prologue(), begin();
+    if (!finished_) {
+      const int next_plane = planes_ - 1 - done / kPasses, next_pass = done % kPasses;
+      if (next_plane < lowest_plane_) throw PlanesMissing();
+      const Mark mark = mark_ ? Mark::of(mark_) : Mark();
+      members_.resize(mark.reach(next_plane, next_pass, members_.size()));
+      code(next_plane, next_pass);
+      finished_ = mark.is_at(next_plane, next_pass);
+      if (finished_) finish();
     }
-    if (planes_ - 1 - done / kPasses < lowest_plane_) throw PlanesMissing();
-    code(planes_ - 1 - done / kPasses, done % kPasses);
-    if (done + 1 == planes_ * kPasses) finish();
     lengths_.push_back(length_);
   }
   return lengths_[index];
+}
+
+void StreamEncoder::write_prologue() {
+  reserve(2 * kLongestPass);
+  buffer_.data()[length_++] = static_cast<std::uint8_t>(planes_ | (mark_ ? kMarked : 0));
+  if (mark_) length_ += write_varint(mark_, buffer_.data() + length_);
+  lengths_.reserve(planes_ * kPasses);
 }
 
 void StreamEncoder::grow(std::size_t size) {
@@ -57,8 +74,20 @@ void StreamEncoder::grow(std::size_t size) {
 
 void decode_stream(StreamDecoder decoder, std::span<const Member> members, const std::uint8_t* bytes,
                    std::size_t size, Arena& arena) {
-  if (bytes[0] > 63) throw Damaged("a reserved bit is set");
-  const Stop stop = decoder(members, bytes[0], bytes + 1, size - 1, arena);
+  if (bytes[0] & kReserved) throw Damaged("a reserved bit is set");
+  const int planes = bytes[0] % kMarked;
+  std::size_t position = 1;
+  Mark mark;
+  if (bytes[0] & kMarked) {
+    const auto number = read_varint([&](std::size_t at) { return bytes[at]; }, size, position);
+    if (!number) return;
+    mark = Mark::of(*number);
+    if (mark.plane >= planes || mark.members > members.size() || mark.blocks > 64)
+      throw Damaged("a stop mark lies outside its stream");
+  }
+  Stop stop = decoder(members, planes, mark, bytes + position, size - position, arena);
+  if (stop.plane == mark.plane && stop.member + 1 == mark.members)
+    stop.blocks = std::min(stop.blocks, mark.blocks);
   for (std::size_t index = 0; index < members.size(); ++index) {
     const Member& member = members[index];
     ChunkMaps& maps = *member.maps;

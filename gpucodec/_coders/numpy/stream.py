@@ -1,18 +1,25 @@
 """One stream: its prologue, then every chunk's passes, plane by plane."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import FormatError
+from ..._format import varint
 from ..._format.geometry import MAX_PLANES, Plan
 from ..._format.maps import Maps
+from ..._format.marks import Mark
 from ..base import PlanesMissingError
-from .mspeck import PASSES, REFINEMENT, BitReader, BitWriter, ChunkDecoder, ChunkEncoder
+from . import mspeck
+from .context import walk as context
+from .context.cells import Cells, places_of
+from .context.ranges import RangeDecoder, RangeEncoder
+from .mspeck import LIP, PASSES, REFINEMENT
 
-_PLANES_MASK = 63
+_MARKED, _RESERVED = 64, 128
+"""The bits of a stream's first byte above its number of planes."""
 
 
 class _Member(NamedTuple):
@@ -39,54 +46,96 @@ def _members(plan: Plan, stream: int) -> list[_Member]:
     return [_Member(*row) for row in zip(ids.tolist(), *columns, strict=True)]
 
 
+def _passes(
+    members: list[_Member], planes: int, mark: Mark, cells: Cells | None
+) -> Iterator[tuple[int, int, list[int]]]:
+    """Each plane and pass up to the mark, and the members that take part. Ages the cells between planes."""
+    for plane in range(planes - 1, mark.plane - 1, -1):
+        active = [index for index, member in enumerate(members) if 0 <= plane - member.shift < MAX_PLANES]
+        for kind in range(PASSES):
+            if cells is not None and kind == LIP:
+                cells.age()
+            if (plane, kind) == mark[:2]:
+                yield plane, kind, [index for index in active if index < mark.members]
+                return
+            yield plane, kind, active
+
+
 class StreamEncoder:
-    def __init__(self, plan: Plan, maps: Maps, stream: int) -> None:
-        self._maps, self._members = maps, _members(plan, stream)
+    def __init__(self, plan: Plan, maps: Maps, stream: int, entropy: str) -> None:
+        self._plan, self._maps, self._stream, self._entropy = plan, maps, stream, entropy
+        self._members = _members(plan, stream)
         tops = ((int(maps.top[member.chunk]), member.shift) for member in self._members)
         self.planes = max((top + shift for top, shift in tops if top), default=0)
 
     def passes(self) -> Iterator[bytes]:
         """The bytes that each pass completes, from plane `planes - 1` down."""
-        maps, out = self._maps, BitWriter()
-        lows = [int(maps.low[member.chunk]) for member in self._members]
-        coders = [
-            ChunkEncoder(member.height, member.width, out, maps.of(member.chunk, member.blocks), low)
-            for member, low in zip(self._members, lows, strict=True)
-        ]
-        prologue = bytes([self.planes])
-        for plane in range(self.planes - 1, -1, -1):
-            for kind in range(PASSES):
-                for member, low, coder in zip(self._members, lows, coders, strict=True):
-                    own = plane - member.shift
-                    if 0 <= own < min(low, maps.top[member.chunk]):
-                        raise PlanesMissingError
-                    if 0 <= own < MAX_PLANES:
-                        coder.code(own, kind)
-                yield prologue + out.flush(final=plane == 0 and kind == REFINEMENT)
-                prologue = b""
+        plan, maps, members = self._plan, self._maps, self._members
+        held = [(maps.of(member.chunk, member.blocks), int(maps.low[member.chunk])) for member in members]
+        out: mspeck.BitWriter | RangeEncoder
+        coders: Sequence[mspeck.ChunkEncoder | context.ChunkEncoder]
+        if self._entropy == "raw":
+            cells, out = None, mspeck.BitWriter()
+            coders = [mspeck.ChunkEncoder(m.height, m.width, out, *held[i]) for i, m in enumerate(members)]
+        else:
+            places, model = places_of(plan, self._stream), context.Writer()
+            cells, out = Cells(places, plan.layer.channels), model.coder
+            coders = [
+                context.ChunkEncoder(plan.layer, p, cells, model, *held[i]) for i, p in enumerate(places)
+            ]
+
+        mark = maps.marks.get(self._stream)
+        if mark is None:
+            prologue, mark = bytes([self.planes]), Mark(0, REFINEMENT, len(members))
+        else:
+            prologue = bytes([self.planes | _MARKED]) + varint.pack(mark.number)
+        for plane, kind, active in _passes(members, self.planes, mark, cells):
+            for index in active:
+                chunk, own = members[index].chunk, plane - members[index].shift
+                if own < min(maps.low[chunk], maps.top[chunk]):
+                    raise PlanesMissingError
+                coders[index].code(own, kind)
+            yield prologue + out.flush(final=(plane, kind) == mark[:2])
+            prologue = b""
+        while True:  # the passes after a mark
+            yield b""
 
 
-def decode_stream(plan: Plan, stream: int, data: bytes) -> Iterator[Decoded]:
-    if not data:
+def decode_stream(plan: Plan, stream: int, data: bytes, entropy: str) -> Iterator[Decoded]:
+    reader, members = varint.Reader(data), _members(plan, stream)
+    try:
+        first = reader.byte()
+        if first & _RESERVED:
+            raise FormatError("the stream's payload is damaged: a reserved bit is set")
+        mark = Mark.of(reader.varint()) if first & _MARKED else Mark(0, REFINEMENT, len(members))
+    except EOFError:
         return
-    planes = data[0]
-    if planes > _PLANES_MASK:
-        raise FormatError("the stream's payload is damaged: a reserved bit is set")
-    members, source = _members(plan, stream), BitReader(data[1:])
-    coders = [ChunkDecoder(member.height, member.width, source) for member in members]
+    planes, data = first % _MARKED, data[reader.position :]
+    if first & _MARKED and (mark.plane >= planes or mark.members > len(members) or mark.blocks > 64):
+        raise FormatError("the stream's payload is damaged: a stop mark lies outside its stream")
 
-    def walk() -> tuple[int, int, int]:
-        """Reads until the bits end. Gives that plane, and the chunk and block that refinement reached."""
-        for plane in range(planes - 1, -1, -1):
-            for kind in range(PASSES):
-                for index, (member, coder) in enumerate(zip(members, coders, strict=True)):
-                    if 0 <= plane - member.shift < MAX_PLANES:
-                        blocks = coder.code(plane - member.shift, kind)
-                        if source.overrun:
-                            return (plane, index, blocks) if kind == REFINEMENT else (plane, 0, 0)
-        return 0, len(members), 0
+    source: mspeck.BitReader | RangeDecoder
+    coders: Sequence[mspeck.ChunkDecoder | context.ChunkDecoder]
+    if entropy == "raw":
+        cells, source = None, mspeck.BitReader(data)
+        coders = [mspeck.ChunkDecoder(member.height, member.width, source) for member in members]
+    else:
+        places, model = places_of(plan, stream), context.Reader(data)
+        cells, source = Cells(places, plan.layer.channels), model.coder
+        coders = [context.ChunkDecoder(plan.layer, place, cells, model) for place in places]
 
-    plane, reached, blocks = walk()
+    def walk() -> tuple[int, int, int, int]:
+        """Reads until the bits end. Gives that plane and pass, and the chunk and block that it reached."""
+        for plane, kind, active in _passes(members, planes, mark, cells):
+            for index in active:
+                blocks = coders[index].code(plane - members[index].shift, kind)
+                if source.overrun:
+                    return plane, kind, index, blocks
+        return mark.plane, mark.kind, mark.members, 0
+
+    plane, kind, reached, blocks = walk()
+    stop = (reached, blocks) if kind == REFINEMENT else (0, 0)
+    reached, blocks = min(stop, (mark.members - 1, mark.blocks)) if (plane, kind) == mark[:2] else stop
     for index, (member, coder) in enumerate(zip(members, coders, strict=True)):
         low = max(0, plane - member.shift)
         refined = 64 if plane < member.shift or index < reached else blocks if index == reached else 0

@@ -11,6 +11,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "../context/coder.h"
 #include "../kernels.h"
 
 #if GPC_AVX2
@@ -38,11 +39,12 @@ namespace {
 #include "mspeck.h"
 // clang-format on
 
-std::unique_ptr<StreamEncoder> encoder(Entropy, std::vector<Member> members) {
+std::unique_ptr<StreamEncoder> encoder(Entropy entropy, std::vector<Member> members) {
+  if (entropy == Entropy::kContext) return context::encoder(std::move(members));
   return std::unique_ptr<StreamEncoder>(new RawEncoder(std::move(members)));
 }
 
-StreamDecoder decoder(Entropy) { return decode_raw; }
+StreamDecoder decoder(Entropy entropy) { return entropy == Entropy::kContext ? context::decode : decode_raw; }
 
 }  // namespace
 }  // namespace gpc

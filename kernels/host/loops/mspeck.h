@@ -297,8 +297,8 @@ class RawEncoder final : public StreamEncoder {
 
 class RawDecoder {
  public:
-  RawDecoder(std::span<const Member> members, BitReader bits, Arena& maps_arena)
-      : members_(members), lists_(members.size()), bits_(bits), maps_arena_(maps_arena) {}
+  RawDecoder(std::span<const Member> members, const Mark& mark, BitReader bits, Arena& maps_arena)
+      : members_(members), mark_(mark), lists_(members.size()), bits_(bits), maps_arena_(maps_arena) {}
 
   Stop run(int planes) {
     for (int plane = planes - 1; plane >= 0; --plane) {
@@ -331,11 +331,11 @@ class RawDecoder {
     std::memset(maps.sign - blocks, 0, (2 * blocks + 1) * sizeof(Word));
   }
 
-  // False if the bits ended.
+  // False if the bits ended, or the mark was reached.
   template <int Kind>
   bool read(int plane) {
     Reading side{bits_};
-    for (std::size_t index = 0; index < members_.size(); ++index) {
+    for (std::size_t index = 0, end = mark_.reach(plane, Kind, members_.size()); index < end; ++index) {
       const Member& member = members_[index];
       if ((Kind != kLis4 && !lists_[index]) || !member.codes(plane)) continue;
       const bool is_new = !lists_[index];
@@ -353,10 +353,11 @@ class RawDecoder {
       if (side.left() < 0) return false;
     }
     bits_ = side.bits;
-    return true;
+    return !mark_.is_at(plane, Kind);
   }
 
   std::span<const Member> members_;
+  Mark mark_;
   std::vector<Lists*> lists_;
   BitReader bits_;
   Arena& maps_arena_;
@@ -364,7 +365,7 @@ class RawDecoder {
   Stop stop_{};
 };
 
-Stop decode_raw(std::span<const Member> members, int planes, const std::uint8_t* bytes, std::size_t size,
-                Arena& arena) {
-  return RawDecoder(members, {bytes, 8 * size}, arena).run(planes);
+Stop decode_raw(std::span<const Member> members, int planes, const Mark& mark, const std::uint8_t* bytes,
+                std::size_t size, Arena& arena) {
+  return RawDecoder(members, mark, {bytes, 8 * size}, arena).run(planes);
 }

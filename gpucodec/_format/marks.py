@@ -1,0 +1,22 @@
+"""The stop mark, with which a stream ends early on purpose. Only `transcode` writes one."""
+
+from typing import NamedTuple
+
+
+class Mark(NamedTuple):
+    """The stream's last pass, and how far it goes."""
+
+    plane: int
+    kind: int
+    members: int
+    """So many of the stream's chunks take part in that pass."""
+    blocks: int = 64
+    """In a refinement pass, so many blocks of the last of them count as refined."""
+
+    @property
+    def number(self) -> int:
+        return self.members << 15 | self.blocks << 8 | self.kind << 6 | self.plane
+
+    @classmethod
+    def of(cls, number: int) -> "Mark":
+        return cls(number & 63, number >> 6 & 3, number >> 15, number >> 8 & 127)

@@ -1,0 +1,104 @@
+// What one stream has learnt, and its decisions coded by that. `Coder` is a RangeEncoder, which is given the
+// bits, or a RangeDecoder, which fills them in. Each call gives how many were coded before the bytes ended.
+#pragma once
+
+#include "nets.h"
+#include "ranges.h"
+
+namespace gpc::context {
+
+inline int significance_net(int orientation, int level, bool split, int phase) {
+  const int family = level > 1 ? 6 : 3 * level + (orientation ? orientation : kHH) - 1;
+  return 8 * family + 4 * split + phase;
+}
+
+inline int refinement_net(int orientation) { return kRefinementNets + (orientation ? orientation : kHH) - 1; }
+
+inline int sign_net(const Layer& layer, int orientation) {
+  return kSignNets + 4 * (layer.reversible ? 0 : layer.is_dct() ? 2 : 1) + orientation;
+}
+
+// The inputs that a batch of decisions shares, a bit each.
+inline unsigned facts_of(const Member& member, int plane, int level, bool has_parent) {
+  const Layer& layer = *member.layer;
+  const Band& band = member.band();
+  const int channel = member.chunk->channel;
+  // clang-format off
+  const bool facts[kFacts] = {
+      true, channel == 1, channel > 1, channel > 0 && !(layer.colour && channel < 3),
+      band.level == 2, band.level > 2, !layer.reversible, layer.is_dct(),
+      layer.reversible && plane == 0, layer.reversible && plane == 1, level == 3, level > 3,
+      band.orientation == kLL, band.orientation == kLH, band.orientation == kHH, has_parent};
+  // clang-format on
+  unsigned bits = 0;
+  for (int fact = 0; fact < kFacts; ++fact) bits |= unsigned{facts[fact]} << fact;
+  return bits;
+}
+
+template <class Coder>
+class Model {
+ public:
+  Coder coder;
+
+  explicit Model(Coder with) : coder(with) {}
+
+  int decide(int net, int channel, unsigned facts, const View& view, const Set* sets, std::uint8_t* bits,
+             int count) {
+    if (!count) return 0;
+    Learnt& learnt = learnt_[net][std::min(channel, 3)];
+    if (!learnt.groups)
+      for (int unit = 0; unit < kUnits; ++unit)
+        learnt.weights[unit] = tables_.outputs[net][std::min(channel, 2)][unit] * 256;
+    Batch batch;
+    batch.view = &view, batch.taps = tables_.taps[net], batch.chance_of = tables_.chances + kLogits;
+    batch.weights = learnt.weights, batch.is_signed = net >= kSignNets;
+    std::int16_t bias[kUnits] = {};
+    for (; facts; facts &= facts - 1) {
+      const std::int8_t* row = tables_.facts[net][std::countr_zero(facts)];
+      for (int unit = 0; unit < kUnits; ++unit)
+        bias[unit] = static_cast<std::int16_t>(bias[unit] + row[unit]);
+    }
+    for (int unit = 0; unit < kUnits; ++unit) batch.bias[unit] = kFactValue * bias[unit];
+    for (int start = 0; start < count; start += kGroup) {
+      const int size = std::min(kGroup, count - start);
+      loops_.predict(batch, sets + start, size);
+      const int coded = coder.code(batch.chances, bits + start, size);
+      if (coded < size) return start + coded;
+      loops_.learn(batch, bits + start, size,
+                   (learnt.groups < kEagerGroups[0]) + (learnt.groups < kEagerGroups[1]));
+      learnt.groups += learnt.groups < kEagerGroups[1];
+    }
+    return count;
+  }
+
+  // Late refinement bits are noise but in flat pictures, so each is coded as a change from the last, or none.
+  int decide_deep(std::uint8_t* changes, int count) {
+    for (int start = 0; start < count; start += kGroup) {
+      const int size = std::min(kGroup, count - start);
+      std::uint16_t chances[kGroup];
+      std::fill_n(chances, kGroup, static_cast<std::uint16_t>(change_));
+      const int coded = coder.code(chances, changes + start, size);
+      if (coded < size) return start + coded;
+      int ones = 0;
+      for (int i = 0; i < size; ++i) ones += changes[start + i];
+      change_ = std::clamp(change_ + (((ones << 16) - size * change_) >> 9), 64, 65472);
+    }
+    return count;
+  }
+
+ private:
+  // The learning rate halves after so many groups.
+  static constexpr int kEagerGroups[] = {8, 64};
+
+  struct Learnt {
+    std::int32_t weights[kUnits];
+    int groups = 0;
+  };
+
+  const Tables& tables_ = tables();
+  const NetLoops& loops_ = net_loops();
+  Learnt learnt_[kNets][4];
+  int change_ = 1 << 15;
+};
+
+}  // namespace gpc::context
