@@ -3,12 +3,11 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import partial
 from typing import Any
 
-from .._api import checks, streams
+from .._api import checks
 from .._api.options import parse_decode, parse_encode
 from .._errors import ArgumentError
 from .._files import kinds
@@ -84,33 +83,23 @@ def truncate(source: Location, output: Output, options: Mapping[str, Any], setti
     options = _given(options)
     if len(options) != 1:
         raise ArgumentError("truncate needs one target: give --bpp or --size")
-    parse_encode(**options)
-    return _recode(source, output, partial(streams.truncate, **options), settings, decodes=False)
+    return _recode(source, output, options, settings)
 
 
 def transcode(source: Location, output: Output, entropy: str, settings: Settings) -> Summary:
-    parse_encode(entropy=entropy)
-    change = partial(_transcode, entropy=entropy, max_samples=settings.sample_limit)
-    return _recode(source, output, change, settings, decodes=True)
+    return _recode(source, output, {"entropy": entropy}, settings)
 
 
-def _transcode(data: bytes, entropy: str, max_samples: int) -> bytes:
-    import gpucodec
-
-    return gpucodec.transcode(data, entropy=entropy)
-
-
-def _recode(
-    source: Location, output: Output, change: Callable[[bytes], bytes], settings: Settings, decodes: bool
-) -> Summary:
+def _recode(source: Location, output: Output, options: Mapping[str, Any], settings: Settings) -> Summary:
     """Shards give shards: of the size asked for, or else of their own."""
+    parse_encode(**options)
     catalogue = Catalogue(place_of(source), [place_of(output.location), *settings.own_files])
     shard_size = _shard_size(output.shards) or catalogue.largest_shard()
     plan = _plan(catalogue.place, catalogue.is_file, output, names.is_stream, sharded=shard_size is not None)
     if shard_size and place_of(output.location).name_of(catalogue.root) == "":
         raise ArgumentError("the destination holds the source shards; choose another folder")
-    with Job(settings) as job:
-        task = Recode(change=change, decodes=decodes, **plan(job), max_samples=settings.sample_limit)
+    with Job(replace(settings, backend="numpy")) as job:  # neither uses a back end, so wake no GPU
+        task = Recode(options=options, **plan(job), max_samples=settings.sample_limit)
         job.run(task, catalogue.items, shard_size)
     return job.summary
 

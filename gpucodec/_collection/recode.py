@@ -1,10 +1,13 @@
 """Streams to streams: truncating and transcoding."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from .._api.batch import attempt
-from .._api.streams import StreamInfo, info
+from .._api.streams import StreamInfo, info, truncate
+from .._api.transcode import transcode
 from .._errors import Error
 from . import names, streams
 from .desk import Desk
@@ -17,9 +20,8 @@ from .walk import Item
 
 @dataclass(frozen=True, kw_only=True)
 class Recode(StreamTask[tuple[bytes, StreamInfo], bytes]):
-    change: Callable[[bytes], bytes]
-    decodes: bool
-    """Whether `change` needs memory for the samples."""
+    options: Mapping[str, Any]
+    """For `transcode` if they name an entropy mode, and otherwise for `truncate`."""
 
     def output_name(self, item: Item) -> str:
         name = self.destination.file_name or item.name
@@ -30,11 +32,14 @@ class Recode(StreamTask[tuple[bytes, StreamInfo], bytes]):
             return self.other(item, span, desk)
         data = desk.read(span)
         stream = streams.checked(data)
-        desk.admit(*(streams.sample_counts(stream) if self.decodes else (0, len(data))))
+        desk.admit(*(streams.sample_counts(stream) if "entropy" in self.options else (0, len(data))))
         return data, stream
 
     def process(self, loaded: Sequence[tuple[bytes, StreamInfo]], desk: Desk) -> Sequence[bytes | Error]:
-        return [attempt(self.change, data) for data, _ in loaded]
+        change: Callable[..., bytes] = truncate
+        if "entropy" in self.options:
+            change = partial(transcode, max_samples=self.max_samples, threads=desk.codec["threads"])
+        return [attempt(change, data, **self.options) for data, _ in loaded]
 
     def store(self, item: Item, loaded: tuple[bytes, StreamInfo], result: bytes, desk: Desk) -> Outcome:
         data, source = loaded
