@@ -48,14 +48,17 @@ struct Share {
     return __popcll(present & ((u64(1) << (first_block + half / 2)) - 1));
   }
 
-  // Where this lane's coefficient is among the picture's, or -1 if it is outside the chunk or the span.
+  // Where this lane's coefficient is in the chunk.
+  __device__ int y(int half) const {
+    return 8 * even_bits((first_block + half / 2) >> 1) + 4 * (half & 1) + even_bits(lane >> 1);
+  }
+  __device__ int x(int half) const { return 8 * even_bits(first_block + half / 2) + even_bits(lane); }
+
+  // Where it is among the picture's coefficients, or -1 if it is outside the chunk or the span.
   __device__ i64 position(int half) const {
-    const int block = first_block + half / 2;
-    const int y = 8 * even_bits(block >> 1) + 4 * (half & 1) + even_bits(lane >> 1);
-    const int x = 8 * even_bits(block) + even_bits(lane);
     const Level& level = item.geometry->levels[chunk.level];
-    const int span_y = chunk.y + y - level.y0, span_x = chunk.x + x - level.x0;
-    if (y >= chunk.height || x >= chunk.width) return -1;
+    const int span_y = chunk.y + y(half) - level.y0, span_x = chunk.x + x(half) - level.x0;
+    if (y(half) >= chunk.height || x(half) >= chunk.width) return -1;
     if (!below(span_y, level.height) || !below(span_x, level.width)) return -1;
     return level.at(chunk.orientation, chunk.channel, span_y, span_x);
   }
@@ -68,22 +71,49 @@ struct Share {
   }
 };
 
-// counts[item][p] grows by the coefficients that become significant in the stream's plane p.
+// Adds to costs[item][p] about what MSPECK spends on the stream's plane p, in quarters of a bit.
+//
+// In every plane, each child of a significant set costs a bit, to test or to refine it, unless the child is
+// itself a set that was significant before. So a set of c children adds c - 1 bits to each plane from its top
+// down. In the top one it also costs its own test, less the 1 time in c that its last child is implied. A
+// coefficient adds its sign. Sets larger than 8x8 are left out.
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    count_significant(const Item* items, const int* starts, int count, u64* counts) {
-  __shared__ u32 own[kStreamPlanes];
+    price_planes(const Item* items, const int* starts, int count, u64* costs) {
+  __shared__ u32 once[kMaxPlanes], onwards[kMaxPlanes];
   const Share share(items, starts, count);
-  if (threadIdx.x < kStreamPlanes) own[threadIdx.x] = 0;
+  if (threadIdx.x < kMaxPlanes) once[threadIdx.x] = onwards[threadIdx.x] = 0;
   __syncthreads();
-#pragma unroll 4
-  for (int half = 0; half < kHalves; ++half) {
-    const int planes = planes_of(magnitude(share.quantised(half)));
-    if (planes) atomicAdd(&own[min(planes - 1 + share.chunk.shift, kStreamPlanes - 1)], 1u);
+  for (int half = 0; half < kHalves; half += 2) {
+    if (!share.has(half)) continue;
+    // For the sets that start at this lane's two coefficients.
+    const auto add_set = [&](int which, int side, u32 bits) {
+      if (!bits) return;
+      const int children = (1 + (share.y(half + which) + side / 2 < share.chunk.height)) *
+                           (1 + (share.x(half) + side / 2 < share.chunk.width));
+      atomicAdd(&once[planes_of(bits) - 1], u32(4 - 4 / children));
+      atomicAdd(&onwards[planes_of(bits) - 1], u32(4 * (children - 1)));
+    };
+    u32 block_bits = 0;
+    for (int which = 0; which < 2; ++which) {
+      u32 bits = magnitude(share.quantised(half + which));
+      if (bits) atomicAdd(&once[planes_of(bits) - 1], 4u);
+      for (int side = 2; side <= 4; side *= 2) {
+        bits |= __shfl_xor_sync(kAllLanes, bits, side * side / 4);
+        bits |= __shfl_xor_sync(kAllLanes, bits, side * side / 2);
+        if (share.lane % (side * side) == 0) add_set(which, side, bits);
+      }
+      block_bits |= bits;
+    }
+    block_bits |= __shfl_xor_sync(kAllLanes, block_bits, 16);
+    if (share.lane == 0) add_set(0, 8, block_bits);
   }
   __syncthreads();
-  if (threadIdx.x < kStreamPlanes && own[threadIdx.x]) {
-    atomicAdd(&counts[i64(share.index) * kStreamPlanes + threadIdx.x], u64(own[threadIdx.x]));
-  }
+  const int plane = threadIdx.x;
+  if (plane >= kMaxPlanes) return;
+  u64 cost = once[plane];
+  for (int above = plane; above < kMaxPlanes; ++above) cost += onwards[above];
+  const int stream_plane = min(plane + share.chunk.shift, kStreamPlanes - 1);
+  if (cost) atomicAdd(&costs[i64(share.index) * kStreamPlanes + stream_plane], cost);
 }
 
 // Finds each chunk's top plane, and appends its signs and its planes from the item's floor up to `words`.

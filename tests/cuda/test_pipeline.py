@@ -143,7 +143,7 @@ def test_ctrl_c_at_any_allocation_leaves_no_thread_no_queued_work_and_no_memory(
 
 @emulated
 def test_planes_that_were_wrongly_left_out_are_fetched_after_all(emulate, monkeypatch):
-    monkeypatch.setattr(budget, "_BITS_WHEN_FOUND", 500)
+    monkeypatch.setitem(budget._LEAST_SHARE, "raw", 100)
     sizes = [2000, 1 << 30, 900]
     with emulate() as gpu:
         found = gpucodec.encode_batch(IMAGES[:3], backend="cuda", size=sizes)
@@ -151,12 +151,28 @@ def test_planes_that_were_wrongly_left_out_are_fetched_after_all(emulate, monkey
     assert found == gpucodec.encode_batch(IMAGES[:3], size=sizes)
 
 
+@pytest.mark.parametrize("transform", ["cdf53", "cdf97"])
+def test_the_device_prices_a_stream_closely(cupy_in_each_order, monkeypatch, transform):
+    """A wrong price would change no byte. It would only waste the bus, or a second run."""
+    prices, honest = [], budget.floors
+    monkeypatch.setattr(
+        budget, "floors", lambda costs, *rest: prices.append(costs.sum()) or honest(costs, *rest)
+    )
+    arrays = [cases.photo(90, 130), cases.noise((70, 70), "uint16"), cases.photo(1, 3000, 0)]
+    streams = gpucodec.encode_batch(
+        list(map(cupy_in_each_order.asarray, arrays)), size=1 << 30, transform=transform
+    )
+    # The sets larger than 8x8, which the price leaves out, are many more of a single row's.
+    for price, data, least in zip(prices, streams, (0.92, 0.92, 0.75), strict=True):
+        assert least < price / 32 / len(data) < 1.02
+
+
 def test_later_ranks_get_what_the_earlier_ones_leave():
-    counts = np.zeros((3, 64), np.uint64)
-    counts[:, :8] = 1000
-    assert budget.floors(counts, [0, 1, 2], 1 << 30) == [0, 0, 0]
-    whole, part, nothing = budget.floors(counts, [0, 1, 2], 7000)
-    assert whole == 0 < part < 8 <= nothing
+    costs = np.zeros((3, 64), np.uint64)
+    costs[:, :8] = 32 * 1000
+    assert budget.floors(costs, [0, 1, 2], "raw", 1 << 30) == [0, 0, 0]
+    assert budget.floors(costs, [0, 1, 2], "raw", 10_500) == [0, 5, 64]
+    assert budget.floors(costs, [1, 1, 0], "raw", 10_500) == [6, 6, 0]
 
 
 @emulated

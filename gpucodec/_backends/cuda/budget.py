@@ -7,23 +7,23 @@ from numpy.typing import NDArray
 
 from .tables import STREAM_PLANES
 
-_BITS_WHEN_FOUND, _BITS_WHEN_REFINED = 2.25, 0.9
-"""On the low side of what a coefficient costs: its sign and sorting bits, then each later plane's bit.
+_QUARTER_BITS = 32
+"""In a byte."""
+_LEAST_SHARE = {"raw": 0.97, "context": 0.75}
+"""Of the device's price, what the coder seldom spends less than.
 
-A guess that is too low fetches a plane for nothing. One that is too high costs a second run.
+A share that is too low fetches a plane for nothing. One that is too high costs a second run.
 """
 
 
-def floors(counts: NDArray[np.uint64], ranks: Sequence[int], room: int) -> list[int]:
+def floors(costs: NDArray[np.uint64], ranks: Sequence[int], entropy: str, room: int) -> list[int]:
     """For each layer of a file, the lowest stream plane to fetch.
 
-    counts[layer, p] is how many coefficients become significant in plane p.
+    costs[layer, p] is the price of plane p in quarters of a bit, from the kernel `price_planes`.
     """
-    left, by_rank = 8.0 * room, {}
+    left, by_rank = _QUARTER_BITS * room / _LEAST_SHARE[entropy], {}
     for rank in sorted(set(ranks)):
-        found = counts[np.equal(ranks, rank)].sum(axis=0)[::-1].astype(np.float64)
-        earlier = np.cumsum(found) - found
-        spent = np.cumsum(_BITS_WHEN_FOUND * found + _BITS_WHEN_REFINED * earlier)
+        spent = np.cumsum(costs[np.equal(ranks, rank)].sum(axis=0)[::-1], dtype=np.float64)
         last = int(np.searchsorted(spent, left, side="right"))
         by_rank[rank] = STREAM_PLANES if left < 0 else max(0, STREAM_PLANES - 1 - last)
         left -= spent[-1]

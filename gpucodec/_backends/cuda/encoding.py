@@ -44,14 +44,15 @@ def _to_maps(
     if not every_plane and any(job.room is not None for job in jobs):
         size = len(items) * STREAM_PLANES * _WORD
         address = lane.zeros(size)
-        batch.on_chunks("count_significant", address)
-        counts = lane.download(address, size).view(np.uint64).reshape(len(items), -1)
+        batch.on_chunks("price_planes", address)
+        costs = lane.download(address, size).view(np.uint64).reshape(len(items), -1)
         yield
         first = 0
-        for layers, _, room in jobs:
+        for layers, entropy, room in jobs:
             own = slice(first, first := first + len(layers))
             if room is not None:
-                floors[own] = budget.floors(counts[own], [plan.layer.rank for plan, _ in layers], room)
+                ranks = [plan.layer.rank for plan, _ in layers]
+                floors[own] = budget.floors(costs[own], ranks, entropy, room)
 
     batch.on_chunks("to_maps", *lane.upload([floors]), used, words)
     total = lane.download(used, _WORD).view(np.uint64)

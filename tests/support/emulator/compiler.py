@@ -44,7 +44,8 @@ def _gcc(*arguments, source=None):
 def sanitiser_environment():
     """For a Python process that can load the "sanitised" build."""
     libraries = (_gcc(f"-print-file-name={name}") for name in ("libasan.so", "libstdc++.so"))
-    options = "detect_leaks=0:detect_stack_use_after_return=0"  # fibers have stacks of their own
+    # Fibers have stacks of their own. Keeping a trace of each malloc would make Python slow.
+    options = "detect_leaks=0:detect_stack_use_after_return=0:malloc_context_size=0:quarantine_size_mb=16"
     return {**os.environ, "LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": options}
 
 
