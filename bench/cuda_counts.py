@@ -30,7 +30,7 @@ _TRANSFORMS = dict(zip(MODES, (DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS["dct1
 _DIRECTIONS = ("encode", "decode")
 _EMULATED_PICTURES = 4
 
-# The GeForce RTX 4090, from NVIDIA's Ada whitepaper and the CUDA Programming Guide's table for 8.9.
+# The published limits of a GeForce RTX 4090 on PCIe 4.0 x16.
 _ARCHITECTURE = 89
 _THREADS, _REGISTERS, _SHARED, _RESERVED_SHARED = 1536, 65536, 100 * 1024, 1024
 _MEMORY_RATE, _BUS_RATE = 1008e9, 31.5e9

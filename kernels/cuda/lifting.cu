@@ -78,7 +78,7 @@ __device__ void lift(T* line, int n, int length) {
     T& value = target[c * kPlane];
     value = step.sign == kDirection ? value + change : value - change;
   };
-  constexpr int before = step.target == kOdd ? 0 : -1, half = 1 << step.shift >> 1;
+  [[maybe_unused]] constexpr int before = step.target == kOdd ? 0 : -1, half = 1 << step.shift >> 1;
 
   if constexpr (!kReversible) {
     const T *left = at(before), *right = at(before + 1);
