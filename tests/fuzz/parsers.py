@@ -1,0 +1,63 @@
+"""Fuzzes the Python parsers with atheris: `python -m fuzz.parsers TARGET [libFuzzer's arguments]`.
+
+Any exception but a gpucodec.Error is a finding, and so is any warning.
+"""
+
+import contextlib
+import sys
+import warnings
+import zlib
+
+import atheris
+
+with atheris.instrument_imports(include=["gpucodec"]):
+    from support.forge import header_of
+
+    import gpucodec
+    from gpucodec._collection import names, shards
+    from gpucodec._format import checkpoints, varint
+
+
+def repaired(data):
+    """A file with right lengths and CRCs, from: 0, flags, the sizes of the pages and the metadata, and those."""
+    flags, pages_size, metadata_size = data[1:4]
+    pages, rest = data[4 : 4 + pages_size], data[4 + pages_size :]
+    tail, payload = checkpoints.with_crc(rest[:metadata_size]) * bool(flags & 4), rest[metadata_size:]
+    lengths = varint.pack(len(payload)) + varint.pack(len(tail)) * bool(tail)
+    return b"".join([header_of(bytes([flags]) + lengths + pages), *checkpoints.seal(payload), tail])
+
+
+def header(data):
+    if len(data) < 4:
+        return
+    choice, limit = data[0], {"max_samples": 1 << 14}
+    stream = data[1:] if choice == 255 else repaired(data)
+    with contextlib.suppress(gpucodec.Error):
+        info = gpucodec.info(stream)
+        assert info.bpp > 0
+        index = choice % len(info.pages) if len(info.pages) > 1 else None
+        region = (slice(1, None), slice(None, -1)) if choice & 8 else None
+        array = gpucodec.decode(stream, index=index, reduce=choice & 7, region=region, partial=True, **limit)
+        assert array.dtype == info.pages[index or 0].dtype
+        if choice & 16:
+            assert gpucodec.info(gpucodec.truncate(stream, size=len(stream) - 3)).size <= len(stream) - 3
+        if choice & 32:
+            gpucodec.transcode(stream, entropy="raw" if info.entropy == "context" else "context", **limit)
+
+
+def index(data):
+    head, _, lines = data[1:].partition(b"\n")
+    if data[:1] != b"\xff":
+        head = head[:-8] + b"%08x" % zlib.crc32(lines)
+    with contextlib.suppress(gpucodec.FormatError):
+        size, members = shards.parse_index(head + b"\n" + lines)
+        for member in members:
+            assert 0 <= member.offset <= member.offset + member.size <= size
+            assert names.is_safe(member.name)
+            assert not {"", ".."} & set(member.name.split("/"))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    atheris.Setup([sys.argv[0], *sys.argv[2:]], {"header": header, "index": index}[sys.argv[1]])
+    atheris.Fuzz()
