@@ -140,7 +140,7 @@ def _scaling(files: Sequence[bytes], few: int, scratch: Path, repeats: int) -> l
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m bench.collection", description=__doc__)
     images.add_argument(parser)
-    parser.add_argument("--repeats", type=int, default=3, help="rounds of each timing (default: %(default)s)")
+    parser.add_argument("--repeats", type=int, default=2, help="rounds of each timing (default: %(default)s)")
     parser.add_argument("--photos", type=int, default=2000, help="photographs (default: %(default)s)")
     parser.add_argument(
         "--small", type=int, default=5000, help="the fewer small files (default: %(default)s)"

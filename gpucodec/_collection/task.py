@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 from .._api.streams import StreamInfo
 from .._errors import Error, FormatError, LimitError
 from . import shards, streams
+from .allocator import keeping_buffers
 from .desk import Desk
 from .destination import Destination
 from .outcomes import Outcome, Status, failure
@@ -48,7 +49,7 @@ class Task(ABC, Generic[Loaded, Result]):
         desk = Desk(workers, self.max_samples, self.single)
         outcomes: dict[int, Outcome] = {}
         pending: dict[int, Loaded] = {}
-        with workers.computing(), workers.device(number):
+        with workers.computing(), workers.device(number), keeping_buffers():
             try:
                 for at, item in enumerate(items):
                     if workers.stop.is_set():

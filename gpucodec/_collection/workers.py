@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from queue import SimpleQueue
 
-import numpy as np
-
 from .. import _backends
 
 LARGE = 32 << 20
@@ -27,10 +25,6 @@ class Workers:
             self._cores.put(None)
         self._memory = threading.Condition()
         self._reserved = 0
-        # glibc gives freed memory back to the system beyond twice the largest block that it has seen freed.
-        # Having seen this one, which is never touched, it keeps a file's buffers for the next file, and so
-        # saves a thousand page faults on each.
-        np.empty(16 << 20, np.uint8)
 
     @property
     def batch_bytes(self) -> int:
