@@ -81,6 +81,10 @@ def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", *
     Takes the options of `encode`. A target or `metadata` may be a list with one value for each item.
     An error has the item's `index`; with errors="return" it takes the item's place in the result.
     """
+    if _backends.on_gpu(arrays):  # shared once and not item by item, which some arrays cannot do
+        owner = _backends.select(options.get("backend", "auto"), arrays, stream=options.get("stream"))
+        with owner.active():
+            arrays = owner.as_input(arrays)
     items = batch.items_of("arrays", arrays)
     threads = checks.thread_count(options.pop("threads", None))
     foreign = (_first_array(item) for item in items if type(item) is not np.ndarray)
@@ -117,12 +121,22 @@ def _first_array(value: Any) -> Any:
     return _pages_of(value)[0].array if isinstance(value, Page | Pages) else value
 
 
+def _without_palette(value: Any) -> tuple[Any, str | None]:
+    """A Pillow image as its colours, with the colour model that its array would not tell."""
+    if not hasattr(value, "getbands"):
+        return value, None
+    if value.mode in ("P", "PA"):
+        return value.convert("RGBA" if value.has_transparency_data else "RGB"), None
+    return value, {"CMYK": "cmyk", "YCbCr": "other", "HSV": "other", "LAB": "other"}.get(value.mode)
+
+
 def _samples_of(page: Any, options: EncodeOptions, backend: Backend) -> tuple[PageHeader, Array]:
     """The page's header, and its samples as [picture, channel, row, column] unless it is empty."""
     if isinstance(page, Page):
         value, look = page.array, (page.channel_axis, page.colour, page.orientation)
     else:
-        value, look = page, (options.channel_axis, None, 1)
+        value, colour = (page, None) if type(page) is np.ndarray else _without_palette(page)
+        look = options.channel_axis, colour, 1
     array = backend.as_input(value)
     kind = array.dtype.kind
     if kind not in "biuf" or array.ndim == 0:

@@ -135,6 +135,11 @@ def test_a_stacked_batch_goes_in_and_comes_out_in_another_layout(cupy):
     np.testing.assert_array_equal(out.get(), crops)
 
 
+@pytest.mark.parametrize("wrap", [DLPackOnly, InterfaceOnly])
+def test_a_stacked_batch_need_not_be_iterable(cupy, wrap):
+    assert gpucodec.encode_batch(wrap(cupy, cupy.asarray(np.stack([IMAGE] * 3)))) == [DATA] * 3
+
+
 def test_stacks_pages_and_an_inner_channel_axis_work(cupy):
     stack = cases.noise((3, 4, 2, 20, 21))
     data = gpucodec.encode(cupy.asarray(stack), channel_axis=1)

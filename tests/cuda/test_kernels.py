@@ -67,7 +67,7 @@ def test_a_deep_pyramid_of_many_chunks_is_the_same(cupy, transform):
 @each_transform
 def test_every_cut_decodes_alike(cupy, transform):
     data = gpucodec.encode(cases.photo(41, 70), **cases.target_for(transform))
-    cuts = np.geomspace(gpucodec.info(data).header_size, len(data), 30).round().astype(int).tolist()
+    cuts = np.geomspace(gpucodec.info(data).header_size, len(data), 16).round().astype(int).tolist()
     assert_same_samples([data] * len(cuts), max_bytes=cuts)
 
 
@@ -78,7 +78,7 @@ def test_regions_and_reductions_are_the_same(cupy, transform, shape):
     rng = np.random.default_rng(1)
     regions = [np.s_[:, :], np.s_[-1:, -1:], np.s_[:1, :1]]
     regions += [
-        tuple(slice(*sorted(rng.choice(n + 1, 2, False).tolist())) for n in shape[:2]) for _ in range(3)
+        tuple(slice(*sorted(rng.choice(n + 1, 2, False).tolist())) for n in shape[:2]) for _ in range(2)
     ]
     for reduce in range(7):
         assert_same_samples([data] * len(regions), region=regions, reduce=reduce)

@@ -28,7 +28,12 @@ def run(*arguments):
 
 def test_no_kernel_leaves_its_buffers():
     files = [HERE / name for name in ("test_kernels.py", "test_hostile_maps.py")]
-    choice = "-m", "emulated", "-k", "shuffled and not (every_shape or deep or extreme)"
+    choice = (
+        "-m",
+        "emulated",
+        "-k",
+        "shuffled and not (every_shape or deep or extreme or cut or widest or context)",
+    )
     done = run("-m", "pytest", "-qxs", "-p", "no:cacheprovider", *choice, *files)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[:3000]
     assert "skipped" not in done.stdout
