@@ -70,6 +70,19 @@ print(resident_after(100) - before)
     assert int(run(PRELUDE + script)[0]) < 6 << 20
 
 
+def test_the_tables_of_large_images_are_not_hoarded():
+    script = """
+import tracemalloc
+from support.forge import flat_image
+tracemalloc.start()
+for n in range(12):
+    gpucodec.decode(flat_image((1, 1, 30000 + n), axis=3))
+    print(tracemalloc.get_traced_memory()[0])
+"""
+    held = list(map(int, run(PRELUDE + script)))
+    assert held[-1] < 1.2 * held[3]
+
+
 @linux_only
 def test_threads_work_in_a_child_forked_while_others_run():
     script = """

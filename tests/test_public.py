@@ -1,4 +1,4 @@
-"""The public surface. A program written against a release must keep working, so entries are only ever added."""
+"""The public surface. Programs written against a release must keep working, so it only ever grows."""
 
 import dataclasses
 import importlib

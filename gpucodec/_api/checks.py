@@ -23,8 +23,16 @@ def integer(name: str, value: Any, minimum: int | None = None) -> int:
     return number
 
 
+def _finite(value: Any) -> float:
+    """NaN for what no finite float can hold."""
+    try:
+        return float(value) if math.isfinite(value) else math.nan
+    except OverflowError:
+        return math.nan
+
+
 def positive(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _finite(value) > 0:
         raise ArgumentError(f"{name} must be a positive, finite number, not {value!r}")
     return float(value)
 

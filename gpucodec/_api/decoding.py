@@ -1,5 +1,6 @@
 """decode and decode_batch."""
 
+import sys
 from collections.abc import Sequence
 from copy import copy
 from typing import Any, Literal, NamedTuple
@@ -7,11 +8,12 @@ from typing import Any, Literal, NamedTuple
 from .. import _backends
 from .._backends.base import Array, Backend, DecodeJob
 from .._coders.base import Part, Source
-from .._errors import ArgumentError, Error, LimitError
+from .._errors import ArgumentError, Error
 from .._format.container import Container, open_container
 from .._format.header import read_header
 from . import batch, checks, layout
 from .averaging import average
+from .limits import check_samples
 from .options import DecodeOptions, parse_decode, parse_device
 from .selection import choose_page, select, select_cached
 from .values.joining import Joining
@@ -124,16 +126,21 @@ def decode_batch(streams: Any, *, errors: Literal["raise", "return"] = "raise", 
     )
     with backend.active():
         results = batch.run(work, batch.runs(weights, _RUN_BYTES), backend, threads, errors)
-    if out is None:
+    if stacked is None:
         return results
     return (
-        out if errors == "raise" else [r if isinstance(r, Error) else out[i] for i, r in enumerate(results)]
+        out
+        if errors == "raise"
+        else [
+            r if isinstance(r, Error) else stacked[i] if isinstance(out, memoryview) else out[i]
+            for i, r in enumerate(results)
+        ]
     )
 
 
 def decode_into(data: bytes, page: int | None, out: Array, backend: Backend, threads: int) -> None:
     """Decodes a whole page of a stream that the encoder has just made."""
-    options = parse_decode(index=page, max_samples=out.size)
+    options = parse_decode(index=page, max_samples=sys.maxsize)
     (result,) = _finish([_prepare(_open(data, options), options, out, backend)], backend, threads)
     if isinstance(result, Error):
         raise result
@@ -181,11 +188,7 @@ def _prepare(container: Container, options: DecodeOptions, out: Any, backend: Ba
     header = container.header
     number, index = choose_page(len(header.pages), options.index)
     page = header.pages[number]
-    if page.samples > options.max_samples:
-        raise LimitError(
-            f"the image has {page.samples:,} samples (shape {page.shape}), over the limit of "
-            f"{options.max_samples:,}. Raise max_samples if you trust it."
-        )
+    check_samples((page,), options.max_samples)
     choose = select_cached if options.region is None else select
     selection = choose(page, options.reduce, options.region, index, options.channel_axis)
     array = _result(selection.shape, page.dtype, out, backend)

@@ -112,7 +112,7 @@ def _region(region: Any) -> tuple[slice, ...]:
         for end in (part.start, part.stop):
             if end is not None:
                 checks.integer("the end of a slice in region", end)
-        if part.step not in (None, 1):
+        if part.step is not None and checks.integer("the step of a slice in region", part.step) != 1:
             raise ArgumentError(f"region takes slices with a step of 1, not {part.step!r}. Use reduce.")
     return tuple(parts)
 

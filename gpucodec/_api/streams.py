@@ -128,7 +128,9 @@ def truncate(data: Any, *, size: int | None = None, bpp: float | None = None) ->
     payload = checkpoints.unseal(container.sealed, container.header.payload_length)
     room = room_for(container.header, size, bpp)
     assert room is not None
-    return bytes(view) if room >= len(payload) else cut(container, payload, room)
+    # Even a whole payload is sealed anew, if the header spends more bytes on its numbers than ours would.
+    fits = len(view) <= (size or checks.budget(bpp or 0, container.header.pixels))
+    return bytes(view) if fits else cut(container, payload, min(room, len(payload)))
 
 
 def cut(container: Container, payload: bytes, length: int) -> bytes:

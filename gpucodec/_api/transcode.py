@@ -8,13 +8,13 @@ import numpy as np
 from .. import _backends
 from .._coders.base import Part, Source
 from .._coders.numpy.mspeck import LIP, LIS2, LIS4, REFINEMENT
-from .._errors import LimitError
 from .._format import checkpoints
 from .._format.container import open_container
 from .._format.geometry import Plan
 from .._format.maps import Maps
 from .._format.marks import Mark
 from . import checks
+from .limits import check_samples
 from .options import ENTROPY_MODES, parse_decode
 
 
@@ -42,12 +42,7 @@ def transcode(
     if header.entropy == entropy:
         checkpoints.unseal(container.sealed, header.payload_length)
         return bytes(view)
-    samples = sum(page.samples for page in header.pages)
-    if samples > limit:
-        raise LimitError(
-            f"the stream has {samples:,} samples, over the limit of {limit:,}. "
-            "Raise max_samples if you trust it."
-        )
+    check_samples(header.pages, limit)
 
     plans = [plan for page in header.pages if page.samples for plan in page.plans]
     parts, streams = [], 0
@@ -84,7 +79,7 @@ def _with_marks(plan: Plan, maps: Maps) -> Maps:
 def _mark(plan: Plan, maps: Maps, stream: int) -> Mark:
     """The earliest place to stop that leaves out nothing which is known."""
     chunks = plan.stream_chunks(stream)
-    local = chunks % len(plan.chunks.band)
+    local = chunks % plan.chunk_count
     blocks, shift = plan.chunks.blocks[local], plan.chunks.shift[local]
     low, refined, significant = maps.low[chunks], maps.refined[chunks], maps.top[chunks] > 0
     plane = int((low + shift)[significant & ((low > 0) | (refined < blocks))].max())

@@ -76,7 +76,7 @@ def _host(name: str) -> Backend:
 
 def select(name: str, data: object = None, device: str = "cpu", stream: object = None) -> Backend:
     """The back end for one call. `data` is its input or its `out`; `device` is where results go."""
-    if name not in NAMES:
+    if not isinstance(name, str) or name not in NAMES:
         raise ArgumentError(f"backend must be one of {', '.join(map(repr, NAMES))}, not {name!r}")
     gpu = device != "cpu" or (data is not None and on_gpu(data))
     if name == "cuda" or (name == "auto" and gpu):

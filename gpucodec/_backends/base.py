@@ -22,7 +22,10 @@ def on_gpu(value: object) -> bool:
     """Whether an array lives on a CUDA device. Asks only the array, so CUDA is not started."""
     where = getattr(value, "__dlpack_device__", None)
     if where is not None and not isinstance(value, type):
-        return where()[0] in _DLPACK_CUDA
+        try:
+            return where()[0] in _DLPACK_CUDA
+        except (TypeError, ValueError, RuntimeError, BufferError) as error:
+            raise ArgumentError(f"cannot tell where a {type(value).__name__} is: {error}") from error
     return hasattr(value, "__cuda_array_interface__")
 
 
@@ -83,6 +86,8 @@ class Backend(ABC):
                 raise ArgumentError(f"cannot read a {type(value).__name__} as an array: {error}") from error
         if not array.dtype.isnative or not array.flags.aligned:
             array = array.astype(array.dtype.newbyteorder("="))
+        if array.dtype.kind == "b":  # Pillow, for one, stores True as 255
+            array = np.asarray(array.view(np.uint8) != 0)
         return array
 
     def as_output(self, out: object) -> Array:

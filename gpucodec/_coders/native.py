@@ -1,7 +1,7 @@
 """The coder in the C++ extension."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import FormatError
 from .._extension import extension
 from .._format import checkpoints
+from .._format.caching import sized_cache
 from .._format.geometry import Plan, Window
 from .._format.maps import Maps
 from .base import Part, Payload, PlanesMissingError, Source
@@ -17,12 +18,12 @@ from .tables import layer_table, window_table
 ENTROPY = {"raw": 0, "context": 1}
 
 
-@lru_cache(maxsize=128)
+@sized_cache(attrgetter("large"))
 def native_layer(plan: Plan) -> Any:
     return extension.Layer(layer_table(plan))
 
 
-@lru_cache(maxsize=128)
+@sized_cache(attrgetter("plan.large"))
 def native_window(window: Window) -> Any:
     return extension.Window(native_layer(window.plan), window_table(window))
 
@@ -61,7 +62,7 @@ def encode_maps(layers: Sequence[tuple[Plan, Maps]], entropy: str, room: int | N
 def decode_maps(source: Source, parts: Sequence[Part], threads: int) -> list[Maps]:
     tables = []
     for window, first_stream in parts:
-        count = window.plan.layer.pictures * len(window.plan.chunks.band)
+        count = window.plan.layer.pictures * window.plan.chunk_count
         top, low, refined = np.zeros((3, count), np.uint8)
         tables.append((native_window(window), first_stream, top, low, refined, np.zeros(count, np.int64)))
     words = read(extension.decode_maps, source, tables, threads)

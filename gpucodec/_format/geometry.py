@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .caching import sized_cache
 from .transforms import COLOUR_NORMS, Transform
 
 LL, HL, LH, HH = range(4)
@@ -107,10 +109,11 @@ class Layer:
 
 
 def default_levels(transform: Transform, height: int, width: int) -> int:
-    """The depth that leaves a low band of about 8 samples a side."""
+    """The depth that leaves a low band of about 8 samples a side, or down to 2 in a tiny picture."""
     if not transform.steps:
         return transform.max_levels
-    return max(0, min(transform.max_levels, (max(height, width) - 1).bit_length() - 3))
+    bits = (max(height, width) - 1).bit_length()
+    return min(transform.max_levels, max(bits - 3, min(bits - 1, 3), 0))
 
 
 class Plan:
@@ -209,7 +212,20 @@ class Plan:
         return np.array([norms * weights / step, norms / weights * step], np.float32)
 
     @cached_property
+    def chunk_count(self) -> int:
+        """In one picture."""
+        return self.layer.channels * sum(band.rows * band.columns for band in self.bands)
+
+    @cached_property
+    def large(self) -> bool:
+        """Whether its tables are too large for a cache to keep many like them."""
+        return self.chunk_count > 4096
+
+    @property
     def chunks(self) -> Chunks:
+        return _chunks(self)
+
+    def _build_chunks(self) -> Chunks:
         layer = self.layer
         rows = []
         for band in self.bands:
@@ -240,13 +256,10 @@ class Plan:
         index = np.repeat(np.arange(len(counts)), counts)
         return Chunks(*np.array([index, channel, y, x, *sizes, shifts, stream], np.int32))
 
-    @cached_property
+    @property
     def stream_order(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         """(order, starts): a picture's chunks in stream s of its slab are order[starts[s]:starts[s + 1]]."""
-        stream = self.chunks.stream
-        order = np.argsort(stream, kind="stable")
-        starts = np.searchsorted(stream[order], np.arange(self.slab_streams + 1))
-        return order.astype(np.int32), starts.astype(np.int32)
+        return _stream_order(self)
 
     def stream_chunks(self, stream: int) -> NDArray[np.int64]:
         """A stream's chunks in coding order, each as picture * chunks per picture + chunk number."""
@@ -260,6 +273,19 @@ class Plan:
         """The window that decodes everything."""
         layer = self.layer
         return Window(self, range(layer.pictures), 0, Rect(0, layer.height, 0, layer.width))
+
+
+@sized_cache(attrgetter("large"))
+def _chunks(plan: Plan) -> Chunks:
+    return plan._build_chunks()
+
+
+@sized_cache(attrgetter("large"))
+def _stream_order(plan: Plan) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    stream = plan.chunks.stream
+    order = np.argsort(stream, kind="stable")
+    starts = np.searchsorted(stream[order], np.arange(plan.slab_streams + 1))
+    return order.astype(np.int32), starts.astype(np.int32)
 
 
 @lru_cache(maxsize=128)

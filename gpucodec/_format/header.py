@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._errors import FormatError, LimitError, TruncatedError, UnsupportedError
 from . import checkpoints, metadata, varint
-from .page import PageHeader, read_page
+from .page import MAX_PRODUCT, PageHeader, read_page
 
 MAGIC = b"\x89GPC"
 VERSION = 1
@@ -79,6 +79,8 @@ def _read_pages(data: bytes) -> tuple[PageHeader, ...]:
     pages = [read_page(reader)]
     while reader.left:
         pages.append(read_page(reader))
+    if sum(page.samples for page in pages) > MAX_PRODUCT:
+        raise LimitError("the stream's pages together are beyond the format's limit of 2**56 samples")
     return tuple(pages)
 
 

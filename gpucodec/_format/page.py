@@ -21,7 +21,7 @@ COLOUR_CHANNELS = {"gray": 1, "gray-alpha": 2, "rgb": 3, "rgba": 4, "cmyk": 4}
 MAX_AXES = 32
 MAX_SIDE = 1 << 30
 MAX_CHANNELS = 1 << 16
-_MAX_PRODUCT = 1 << 56
+MAX_PRODUCT = 1 << 56
 """Of the axes that are not empty. NumPy cannot describe even an empty array much beyond this."""
 _STEP_BIAS = 16
 _HAS_VALUES = 128
@@ -96,6 +96,10 @@ class PageHeader:
         return tuple(map(plan_for, self.layers.in_order()))
 
     @cached_property
+    def chunks(self) -> int:
+        return sum(plan.layer.pictures * plan.chunk_count for plan in self.plans)
+
+    @cached_property
     def streams(self) -> int:
         return sum(plan.streams for plan in self.plans)
 
@@ -124,7 +128,7 @@ def check_limits(shape: tuple[int, ...], channel_axis: int | None) -> None:
         raise LimitError(f"the array has {len(shape)} axes, and the format's limit is {MAX_AXES}")
     if max(shape) > MAX_SIDE:
         raise LimitError(f"an axis is {max(shape):,} long, and the format's limit is {MAX_SIDE:,}")
-    if math.prod(length for length in shape if length) > _MAX_PRODUCT:
+    if math.prod(length for length in shape if length) > MAX_PRODUCT:
         raise LimitError(f"the shape {shape} is beyond the format's limit of 2**56 samples")
     if channel_axis is not None and shape[channel_axis] > MAX_CHANNELS:
         raise LimitError(

@@ -19,7 +19,10 @@ def refused(cause, function, *arguments, **options):
     ("options", "cause"),
     [
         ({"bpp": 1, "size": 100}, "at most one"),
-        *[({"bpp": value}, "bpp must be") for value in (0, -1, float("nan"), float("inf"), "1", True, [1])],
+        *[
+            ({"bpp": value}, "bpp must be")
+            for value in (0, -1, float("nan"), float("inf"), "1", True, [1], 10**400)
+        ],
         *[({"size": value}, "size must be") for value in (-1, 1.5, "9", True)],
         ({"bpp": 0.001}, "minimum is"),
         ({"transform": "haar"}, "transform must be one of 'cdf53'"),
@@ -74,6 +77,8 @@ def test_what_is_not_an_image_is_named(array, cause):
         ({"region": np.s_[:, :, :]}, "two slices"),
         ({"region": np.s_[::2, :]}, "step"),
         ({"region": np.s_[0.5:, :]}, "integer"),
+        ({"region": np.s_[::1.0, :]}, "step"),
+        ({"backend": np.zeros(2)}, "backend must be"),
         ({"index": 1}, "out of range"),
         ({"index": "0"}, "index must be"),
         ({"channel_axis": 3}, "out of range"),

@@ -97,6 +97,20 @@ def test_noise_grows_by_at_most_a_quarter(shape, dtype, transform):
     assert len(assert_exact(array, transform=transform)) <= 1.25 * array.nbytes
 
 
+@pytest.mark.parametrize(
+    ("mode", "colour"), [("1", "gray"), ("P", "rgb"), ("CMYK", "cmyk"), ("HSV", "other")]
+)
+def test_a_pillow_image_keeps_its_colours(mode, colour, backend):
+    image = pytest.importorskip("PIL.Image").fromarray(photo(20, 30)).convert(mode)
+    data = gpucodec.encode(image, backend=backend)
+    assert gpucodec.info(data).colour == colour
+    assert np.array_equal(gpucodec.decode(data), image.convert("RGB") if mode == "P" else image)
+
+
+def test_a_stack_of_tiny_blank_pictures_shrinks():
+    assert len(assert_exact(np.zeros((1000, 8, 8), np.uint8))) < 0.3 * 64000
+
+
 def test_a_constant_image_costs_next_to_nothing():
     assert len(assert_exact(np.full((1500, 1500, 3), 200, np.uint8))) < 2000
 

@@ -118,6 +118,19 @@ def test_reduce_halves_the_sides_and_keeps_the_brightness(transform, shape):
         assert abs(small.mean(axis=(0, 1)) - image.mean(axis=(0, 1))).max() < 1.5
 
 
+def test_reduce_gives_the_majority_of_bools(backend):
+    mask = np.random.default_rng(0).random((64, 96)) < 0.4
+    reduced = gpucodec.decode(gpucodec.encode(mask), reduce=2, backend=backend)
+    assert np.array_equal(reduced, mask.reshape(16, 4, 24, 4).mean(axis=(1, 3)) >= 0.5)
+
+
+@pytest.mark.parametrize("transform", ["cdf53", "cdf97"])
+def test_a_deep_reduce_keeps_the_brightness_of_a_ramp(transform):
+    ramp = np.tile(np.arange(512) // 2, (512, 1)).astype(np.uint8)
+    data = gpucodec.encode(ramp, **target_for(transform))
+    assert all(abs(gpucodec.decode(data, reduce=r).mean() - ramp.mean()) < 2 for r in range(10))
+
+
 def test_index_picks_one_picture_of_a_stack(backend):
     stack = photo(6 * 20, 30).reshape(2, 3, 20, 30, 3)
     data = gpucodec.encode(stack)

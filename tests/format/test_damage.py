@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from support.cases import TRANSFORMS, noise, photo, target_for
-from support.forge import flat_image, with_payload
+from support.forge import flat_image, header_of, with_payload
 
 import gpucodec
 from gpucodec._api.options import ENTROPY_MODES
@@ -74,6 +74,8 @@ def test_damage_is_found_outside_the_region_and_by_truncate():
         (flat_image((4, 4), axis=3), gpucodec.FormatError, "channel axis"),
         (flat_image(()), gpucodec.FormatError, "shape"),
         (flat_image((1 << 16, 1 << 16)), gpucodec.LimitError, "max_samples"),
+        (flat_image((1 << 28, 1, 1), coding=0x20), gpucodec.LimitError, "tiny pictures"),
+        (header_of(b"\2\0" + flat_image((1 << 28, 1 << 28))[8:-4] * 2), gpucodec.LimitError, "together"),
         (flat_image((1 << 40, 1)), gpucodec.LimitError, "axis"),
         (flat_image((0, *[1 << 30] * 3)), gpucodec.LimitError, "limit"),
     ],
@@ -82,6 +84,11 @@ def test_damage_is_found_outside_the_region_and_by_truncate():
 def test_a_foreign_or_invalid_file_is_refused_by_name(data, error, cause):
     with pytest.raises(error, match=cause):
         gpucodec.decode(data)
+
+
+def test_truncate_meets_its_size_when_the_header_has_padded_numbers():
+    data = header_of(b"\2\x80\x80\x80\0" + flat_image((4, 4))[8:-4])
+    assert len(gpucodec.truncate(data, size=len(data) - 1)) < len(data)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")

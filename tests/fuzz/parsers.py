@@ -19,7 +19,7 @@ with atheris.instrument_imports(include=["gpucodec"]):
 
 
 def repaired(data):
-    """A file with right lengths and CRCs, from: 0, flags, the sizes of the pages and the metadata, and those."""
+    """A file with right lengths and CRCs. Bytes 1 to 3 are its flags and the sizes of pages and metadata."""
     flags, pages_size, metadata_size = data[1:4]
     pages, rest = data[4 : 4 + pages_size], data[4 + pages_size :]
     tail, payload = checkpoints.with_crc(rest[:metadata_size]) * bool(flags & 4), rest[metadata_size:]

@@ -1,4 +1,4 @@
-"""The recipes of the golden streams. `python -m support.golden`, run in tests/, writes those that are missing.
+"""The recipes of the golden streams. `python -m support.golden`, run in tests/, writes the missing ones.
 
 A golden file that a release has shipped must never change: add new ones instead.
 """

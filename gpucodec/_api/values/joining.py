@@ -51,7 +51,7 @@ class Joining:
             self._mask = read(mask, Window(window.plan, window.pictures, 0, rect))
         if base is not None:
             self._base = read(base)
-            self._halvings = max(0, selection.reduce - base.levels)
+            self._halvings = selection.reduce - self.parts[-1].window.level
         self._correct = complete and not selection.reduce
         self._fine = {} if selection.reduce else {place: read(layer) for place, layer in fine.items()}
         self._correction = {place: read(layer) for place, layer in correction.items() if self._correct}

@@ -23,7 +23,7 @@ class _Patch(NamedTuple):
     def chunks(self, plan: Plan, band: Band, pictures: range) -> NDArray[np.int64]:
         picture, channel, row, column = np.ix_(pictures, range(plan.layer.channels), self.rows, self.columns)
         number = band.first + (channel * band.rows + row) * band.columns + column
-        return np.ravel(picture * len(plan.chunks.band) + number)
+        return np.ravel(picture * plan.chunk_count + number)
 
     def view(self, values: Array, y: int, x: int) -> Array:
         """The patch, which starts at (y, x) of `values`, as [picture, channel, row, column, y, x]."""
@@ -60,7 +60,7 @@ def _scales(plan: Plan, direction: int, index: int) -> NDArray[np.float32]:
 def to_maps(plan: Plan, bands: dict[tuple[int, int], Array]) -> Maps:
     """From [picture, channel, row, column] subbands, by (level, orientation)."""
     pictures = range(plan.layer.pictures)
-    count = len(pictures) * len(plan.chunks.band)
+    count = len(pictures) * plan.chunk_count
     top, low = np.zeros((2, count), np.uint8)
     offset = np.zeros(count, np.int64)
     words, position = [], 0

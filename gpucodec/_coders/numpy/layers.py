@@ -29,7 +29,7 @@ def decode_maps(source: Source, parts: Sequence[Part], threads: int) -> list[Map
 
 def _decode_layer(part: Part, data: dict[int, bytes], entropy: str) -> Maps:
     plan = part.window.plan
-    count = plan.layer.pictures * len(plan.chunks.band)
+    count = plan.layer.pictures * plan.chunk_count
     top, low, refined = np.zeros((3, count), np.uint8)
     offset = np.zeros(count, np.int64)
     words, position = [np.zeros(0, np.uint64)], 0
