@@ -51,6 +51,8 @@ _INPUTS = 4 * TAPS
 _KEPT = 6000
 """Decisions of one net, from one picture."""
 _INPUT_SCALE = 16
+_BUDGETS = [6] * 24 + [7] * 24 + [11] * 8 + [3] * 3 + [4] * 4 + [8] * 8
+"""How many taps each net keeps. A tap whose weights are all zero takes no time."""
 
 
 def _photograph(rng: np.random.Generator, colour: bool) -> np.ndarray:
@@ -164,6 +166,7 @@ class _Nets(torch.nn.Module):
         self.first = torch.nn.Parameter(0.03 * torch.randn(shape))
         self.outputs = torch.nn.Parameter(0.2 * torch.randn(model.NETS, 1, model.UNITS).repeat(1, 3, 1))
         self.offsets = torch.nn.Parameter(torch.zeros(model.NETS, 3 * pictures, model.UNITS))
+        self.kept = torch.ones(model.NETS, TAPS)
         scales = [_INPUT_SCALE] * _INPUTS + [model.FACT_VALUE] * model.FACTS
         self.step = torch.tensor(scales)[:, None] / (model.UNIT_LIMIT + 1)
         """What one unit of a stored weight is worth."""
@@ -171,6 +174,7 @@ class _Nets(torch.nn.Module):
     @torch.no_grad()
     def constrain(self) -> None:
         first = self.first
+        first[:, :_INPUTS] *= self.kept.repeat_interleave(4, 1)[..., None]
         first[model.SIGN_NETS :, _INPUTS:] = 0  # negating a picture negates its signs
         first[:, :, -1], first[:, _INPUTS, -1] = 0, 1  # the last unit is constant
         first.copy_(torch.minimum(torch.maximum(first, -127 * self.step), 127 * self.step))
@@ -179,18 +183,27 @@ class _Nets(torch.nn.Module):
         reach = halves.abs().sum((1, 3), keepdim=True) / self.step[0]
         halves *= ((32767 // LARGEST - TAPS) / reach.clamp(min=1)).clamp(max=1)
 
+    def prune(self, rows: torch.Tensor, pictures: torch.Tensor) -> None:
+        """Each net that is over its budget loses the tap that matters least, by Fisher information."""
+        rows = rows.float().requires_grad_()
+        (slopes,) = torch.autograd.grad(self(rows, pictures, rounded=False)[1].sum(), rows)
+        inputs = rows.detach()[..., :_INPUTS]
+        effects = ((inputs - inputs.mean(1, True)) * slopes[..., :_INPUTS]).unflatten(2, (TAPS, 4)).sum(3)
+        worth = effects.square().sum(1).masked_fill(self.kept == 0, torch.inf)
+        over = self.kept.sum(1) > torch.tensor(_BUDGETS)
+        self.kept[over, worth.argmin(1)[over]] = 0
+
     def forward(self, rows: torch.Tensor, pictures: torch.Tensor, rounded: bool) -> torch.Tensor:
         first = self.first
         if rounded:
             first = first + ((first / self.step).round() * self.step - first).detach()
-        inputs = rows[..., :-2].float()
-        inputs[..., :_INPUTS] /= _INPUT_SCALE
-        hidden = torch.nn.functional.hardtanh(inputs @ first)
+        first = torch.cat([first[:, :_INPUTS] / _INPUT_SCALE, first[:, _INPUTS:]], 1)
+        hidden = torch.nn.functional.hardtanh(rows[..., :-2].float() @ first)
         channel = rows[..., -2].long()
         outputs = self.outputs.gather(1, channel[..., None].expand_as(hidden))
         offsets = self.offsets.gather(1, (3 * pictures + channel)[..., None].expand_as(hidden))
         logits = torch.stack([(hidden * outputs).sum(-1), (hidden * (outputs + offsets)).sum(-1)])
-        truth = rows[..., -1].float().expand_as(logits)
+        truth = rows[..., -1].detach().float().expand_as(logits)
         return torch.nn.functional.binary_cross_entropy_with_logits(logits, truth, reduction="none").mean(-1)
 
 
@@ -203,11 +216,17 @@ def train(decisions: dict[str, np.ndarray], steps: int, seed: int) -> bytes:
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.012, total_steps=steps, pct_start=0.1)
     decay = (8 / counts.clamp(min=1))[:, None, None]  # a Gaussian prior, which matters where data is scarce
     mean = torch.zeros(2)
+
+    def draw(count: int) -> tuple[torch.Tensor, torch.Tensor]:
+        picks = (starts + (torch.rand(model.NETS, count) * counts[:, None]).long()).clamp(max=len(rows) - 1)
+        return rows.index_select(0, picks.ravel()).unflatten(0, picks.shape), pictures[picks]
+
+    pruning_steps = {int(steps * (0.2 + 0.025 * turn)) for turn in range(TAPS - min(_BUDGETS))}
     for step in range(steps):
+        if step in pruning_steps:
+            nets.prune(*draw(4096))
         nets.constrain()
-        picks = (starts + (torch.rand(model.NETS, 256) * counts[:, None]).long()).clamp(max=len(rows) - 1)
-        batch = rows.index_select(0, picks.ravel()).unflatten(0, picks.shape)
-        losses = nets(batch, pictures[picks], rounded=step > 0.8 * steps)
+        losses = nets(*draw(256), rounded=step > 0.8 * steps)
         optimiser.zero_grad()
         losses.sum().backward()
         with torch.no_grad():
@@ -235,8 +254,8 @@ def train(decisions: dict[str, np.ndarray], steps: int, seed: int) -> bytes:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("output", type=Path)
-    parser.add_argument("--pictures", type=int, default=120)
-    parser.add_argument("--steps", type=int, default=12000)
+    parser.add_argument("--pictures", type=int, default=78)
+    parser.add_argument("--steps", type=int, default=6000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="an .npz file that keeps the decisions between runs")
     args = parser.parse_args()

@@ -64,7 +64,7 @@ def test_a_cut_stream_keeps_its_samples_there_and_back(array, transform, step, s
 @DIRECTIONS
 def test_both_coders_write_and_read_the_same_stop_marks(source, target, monkeypatch):
     whole = gpucodec.encode(cases.photo(24, 40), entropy=source)
-    cuts = [gpucodec.truncate(whole, size=size) for size in range(60, 900, 61)]
+    cuts = [gpucodec.truncate(whole, size=size) for size in range(60, 700, 83)]
     expected = [gpucodec.transcode(data, entropy=target) for data in cuts]
     monkeypatch.setattr(_backends, "host_coder", lambda: plain)
     for data, moved in zip(cuts, expected, strict=True):

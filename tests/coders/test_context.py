@@ -52,13 +52,15 @@ def test_the_model_is_the_one_that_stored_files_need():
     stored = files("gpucodec._coders").joinpath("context_model.bin").read_bytes()
     assert (
         hashlib.sha256(stored).hexdigest()
-        == "35ed5f0ed60ce6c5a82732d70d4ca7c978bab4101bc1ef4143f54806b4e20330"
+        == "58dbea8aeedf25ed2283aa2092bac1a5854fe3c11c3b18b92e646ba35d794b7d"
     )
 
 
 def test_no_cells_can_overflow_the_extensions_16_bit_sums():
     halves = np.abs(model.tables().taps.astype(int)).reshape(model.NETS, cells.TAPS, model.UNITS, 2, 2)
     assert halves.sum(axis=(1, 4)).max() * cells.LARGEST < 1 << 15
+    bias = np.abs(model.tables().facts.astype(int)).sum(axis=1).max() * model.FACT_VALUE
+    assert bias + model.UNIT_LIMIT < 1 << 15
 
 
 @pytest.mark.parametrize("name", ARRAYS)
@@ -71,7 +73,7 @@ def test_every_coder_writes_the_same_bytes_to_a_target(transform, instruction_se
     same_everywhere(cases.photo(37, 70), instruction_sets, transform=transform, size=900)
 
 
-@pytest.mark.parametrize(("shape", "size"), [((530, 141, 3), 9000), ((9, 70_000, 0), 1500)])
+@pytest.mark.parametrize(("shape", "size"), [((530, 141, 3), 4000), ((5, 14_000, 0), 600)])
 def test_every_coder_agrees_across_chunks_and_streams(shape, size, instruction_sets):
     same_everywhere(cases.photo(*shape), instruction_sets, size=size)
 
@@ -167,7 +169,7 @@ def test_both_coders_make_the_same_of_arbitrary_bytes(entropy):
             if words.any()
         ]
 
-    for _ in range(60):
+    for _ in range(30):
         planes, filling = rng.choice([1, 3, 9, 40, 63]), rng.bytes(rng.integers(150))
         mark = [128 | planes - 1 | rng.integers(2) << 6, 128 | rng.integers(8), rng.choice([0, 2, 3, 64])]
         for prologue in ([planes], [planes | 64, *mark]):

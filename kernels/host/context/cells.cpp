@@ -80,10 +80,11 @@ void Cells::view(std::size_t index, const Member& member, int level, View& view)
     view.strides[View::kParent] = above.grids[finer_level].stride;
   }
 
-  int number = 0, count = 0, grid = View::kSame;
+  int count = 0, grid = View::kSame;
+  view.present = 0;
   const auto tap = [&](const Cell* cells, int row, int column = -1) {
-    if (cells) view.taps[count++] = {cells + row * view.strides[grid] + column, number};
-    ++number;
+    if (cells) view.taps[count] = cells + row * view.strides[grid] + column, view.present |= 1u << count;
+    ++count;
   };
   for (int row : {-1, 0, 1}) tap(last, row);
   tap(same(orientation, 2), 0), tap(first, 0), tap(second, 0);

@@ -25,24 +25,20 @@ inline constexpr auto kPositions = [] {
 // How the sets of one level in one chunk see the cells. A tap is four cells of a row.
 struct View {
   enum Grid { kSame, kFiner, kParent, kGrids };
-  struct Tap {
-    const Cell* cells;  // for the chunk's first set
-    int number;
-  };
 
   Cell* origin;
   std::ptrdiff_t strides[kGrids];
   int parent_shift;
-  Tap taps[kTaps];   // but for those that read zeros
-  int ends[kGrids];  // of each grid's taps
+  const Cell* taps[kTaps];  // for the chunk's first set
+  unsigned present;         // a bit for each tap whose grid exists
+  int ends[kGrids];         // of each grid's taps
 
-  bool has_parent() const { return ends[kParent] > ends[kFiner]; }
+  bool has_parent() const { return present >> ends[kFiner]; }
   GPC_INLINE std::ptrdiff_t offset(int grid, Set set) const {
     const int shift = grid == kParent ? parent_shift : 0;
     const Position at = kPositions[set];
     return ((at.y >> shift) * strides[grid] + (at.x >> shift)) * (grid == kFiner ? 2 : 1);
   }
-  GPC_INLINE Cell& cell(Set set) const { return origin[offset(kSame, set)]; }
 };
 
 class Cells {

@@ -23,6 +23,20 @@ struct State {
   // Calls `on_significant` before the member's maps are first needed.
   template <class Callback>
   int code(std::size_t index, const Member& member, int plane, int pass, const Callback& on_significant) {
+    return model.loops().is_avx2 ? walk_with_avx2(index, member, plane, pass, on_significant)
+                                 : walk(index, member, plane, pass, on_significant);
+  }
+
+ private:
+  // The same code, inlined whole so that it gets the bit instructions.
+  template <class Callback>
+  GPC_TARGET int walk_with_avx2(std::size_t index, const Member& member, int plane, int pass,
+                                const Callback& on_significant) {
+    return walk(index, member, plane, pass, on_significant);
+  }
+
+  template <class Callback>
+  int walk(std::size_t index, const Member& member, int plane, int pass, const Callback& on_significant) {
     Walk<Coder> walk(model, cells, index, member, plane - member.shift);
     if (pass == kRefinement) return walk.refine(*lists[index]);
     bool is_new = false;
@@ -98,6 +112,7 @@ Stop decode(std::span<const Member> members, int planes, const Mark& mark, const
           maps.planes = arena.allocate<Word>(words);
           maps.sign = maps.planes + maps.top * member.shape->blocks;
           std::fill_n(maps.planes, words, 0);
+          maps.occupied = ~Word{0};
         });
         if (pass == kRefinement) stop = {plane, index, blocks};
         if (blocks < 64) return stop;

@@ -42,6 +42,8 @@ class Model {
 
   explicit Model(Coder with) : coder(with) {}
 
+  const NetLoops& loops() const { return loops_; }
+
   int decide(int net, int channel, unsigned facts, const View& view, const Set* sets, std::uint8_t* bits,
              int count) {
     if (!count) return 0;
@@ -50,22 +52,31 @@ class Model {
       for (int unit = 0; unit < kUnits; ++unit)
         learnt.weights[unit] = tables_.outputs[net][std::min(channel, 2)][unit] * 256;
     Batch batch;
-    batch.view = &view, batch.taps = tables_.taps[net], batch.chance_of = tables_.chances + kLogits;
-    batch.weights = learnt.weights, batch.is_signed = net >= kSignNets;
-    std::int16_t bias[kUnits] = {};
-    for (; facts; facts &= facts - 1) {
-      const std::int8_t* row = tables_.facts[net][std::countr_zero(facts)];
-      for (int unit = 0; unit < kUnits; ++unit)
-        bias[unit] = static_cast<std::int16_t>(bias[unit] + row[unit]);
+    batch.view = &view, batch.weights = learnt.weights, batch.is_signed = net >= kSignNets;
+    const unsigned taps = view.present & used_taps_[net];
+    for (int grid = 0; grid < View::kGrids; ++grid)
+      batch.ends[grid] = std::popcount(taps & ((1u << view.ends[grid]) - 1));
+    Batch::Tap* tap = batch.taps;
+    for (unsigned rest = taps; rest; rest &= rest - 1)
+      *tap++ = {view.taps[std::countr_zero(rest)], tables_.taps[net][std::countr_zero(rest)]};
+    if (facts != learnt.facts) {
+      std::fill_n(learnt.bias, kUnits, 0);
+      for (unsigned rest = learnt.facts = facts; rest; rest &= rest - 1)
+        for (int unit = 0; unit < kUnits; ++unit)
+          learnt.bias[unit] = static_cast<std::int16_t>(
+              learnt.bias[unit] + kFactValue * tables_.facts[net][std::countr_zero(rest)][unit]);
     }
-    for (int unit = 0; unit < kUnits; ++unit) batch.bias[unit] = kFactValue * bias[unit];
+    std::copy_n(learnt.bias, kUnits, batch.bias);
+    const auto chance = [&batch, table = tables_.chances + kLogits](std::ptrdiff_t i) {
+      return batch.chances[i] = table[batch.logits[i]];
+    };
     for (int start = 0; start < count; start += kGroup) {
       const int size = std::min(kGroup, count - start);
       loops_.predict(batch, sets + start, size);
-      const int coded = coder.code(batch.chances, bits + start, size);
+      const int coded = coder.code(chance, bits + start, size);
       if (coded < size) return start + coded;
       loops_.learn(batch, bits + start, size,
-                   (learnt.groups < kEagerGroups[0]) + (learnt.groups < kEagerGroups[1]));
+                   1 + (learnt.groups < kEagerGroups[0]) + (learnt.groups < kEagerGroups[1]));
       learnt.groups += learnt.groups < kEagerGroups[1];
     }
     return count;
@@ -75,9 +86,8 @@ class Model {
   int decide_deep(std::uint8_t* changes, int count) {
     for (int start = 0; start < count; start += kGroup) {
       const int size = std::min(kGroup, count - start);
-      std::uint16_t chances[kGroup];
-      std::fill_n(chances, kGroup, static_cast<std::uint16_t>(change_));
-      const int coded = coder.code(chances, changes + start, size);
+      const int coded =
+          coder.code([chance = change_](std::ptrdiff_t) { return chance; }, changes + start, size);
       if (coded < size) return start + coded;
       int ones = 0;
       for (int i = 0; i < size; ++i) ones += changes[start + i];
@@ -88,14 +98,17 @@ class Model {
 
  private:
   // The learning rate halves after so many groups.
-  static constexpr int kEagerGroups[] = {8, 64};
+  static constexpr int kEagerGroups[] = {32, 512};
 
   struct Learnt {
     std::int32_t weights[kUnits];
     int groups = 0;
+    unsigned facts = 0;  // of the last batch, and what they add to each unit
+    std::int16_t bias[kUnits];
   };
 
   const Tables& tables_ = tables();
+  const std::array<unsigned, kNets>& used_taps_ = used_taps();
   const NetLoops& loops_ = net_loops();
   Learnt learnt_[kNets][4];
   int change_ = 1 << 15;

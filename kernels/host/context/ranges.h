@@ -7,10 +7,31 @@
 
 #include "../geometry.h"
 
+#ifdef __GNUC__
+#define GPC_UNROLL _Pragma("GCC unroll 4")
+#else
+#define GPC_UNROLL
+#endif
+
 namespace gpc::context {
 
 constexpr int kWindowBytes = 7;
 constexpr Word kFull = Word{1} << 8 * kWindowBytes, kNarrow = 1 << 24;
+
+// If left < right, sets a and b. A compiler would branch on it, and a well-coded decision is a coin toss.
+GPC_INLINE bool move_if_below(Word left, Word right, Word& a, Word new_a, Word& b, Word new_b) {
+#if defined(__GNUC__) && defined(__x86_64__)
+  bool below;
+  __asm__("cmp %4, %3; cmovb %5, %0; cmovb %6, %1"
+          : "+&r"(a), "+r"(b), "=@ccb"(below)
+          : "r"(left), "r"(right), "r"(new_a), "r"(new_b));
+  return below;
+#else
+  const Word mask = Word{0} - (left < right);
+  a ^= (a ^ new_a) & mask, b ^= (b ^ new_b) & mask;
+  return left < right;
+#endif
+}
 
 // The interval is the bytes before `next`, then [low, low + range). Bit 56 of `low` is a carry into them.
 class RangeEncoder {
@@ -19,12 +40,15 @@ class RangeEncoder {
   std::uint8_t* next = nullptr;
 
   // Gives `count`. Takes at most two bytes for each decision.
-  GPC_INLINE int code(const std::uint16_t* chances, const std::uint8_t* bits, int count) {
+  GPC_INLINE int code(const auto chance, const std::uint8_t* bits, int count) {
     Word low = low_, range = range_;
-    for (int i = 0; i < count; ++i) {
-      const Word bound = (range >> 16) * chances[i], zero = Word{bits[i]} - 1;
-      low += bound & zero;
-      range = bound + ((range - 2 * bound) & zero);
+    GPC_UNROLL
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+      const Word bound = (range >> 16) * chance(i);
+      Word raised = low + bound;
+      range -= bound;
+      move_if_below(0, bits[i], range, bound, raised, low);
+      low = raised;
       if (range < kNarrow) [[unlikely]] {
         low = show(low, 4) << 32 & (kFull - 1);
         next += 4;
@@ -58,8 +82,9 @@ class RangeEncoder {
  private:
   // Passes on the carry, which it drops from the result, and stores the leading bytes at `next`.
   GPC_INLINE Word show(Word low, int count) {
-    if (low >= kFull)
-      for (std::uint8_t* digit = next - 1; ++*digit == 0;) --digit;
+    std::uint8_t* digit = next - 1;  // the prologue's last byte at first, when there can be no carry
+    for (Word sum = *digit + (low >> 8 * kWindowBytes); *digit = static_cast<std::uint8_t>(sum), sum > 255;)
+      sum = *--digit + 1;
     for (int i = 0; i < count; ++i) next[i] = static_cast<std::uint8_t>(low >> 8 * (kWindowBytes - 1 - i));
     return low & (kFull - 1);
   }
@@ -76,16 +101,17 @@ class RangeDecoder {
   }
 
   // Gives the number of decisions before the first that depends on missing bytes.
-  GPC_INLINE int code(const std::uint16_t* chances, std::uint8_t* bits, int count) {
-    if (end_ - next_ < 2 * count + 4) return code_near_end(chances, bits, count);
+  GPC_INLINE int code(const auto chance, std::uint8_t* bits, int count) {
+    if (end_ - next_ < 2 * count + 4) return code_near_end(chance, bits, count);
     Word code = code_, range = range_;
     const std::uint8_t* next = next_;
-    for (int i = 0; i < count; ++i) {
-      const Word bound = (range >> 16) * chances[i], rest = code - bound;
-      const Word one = static_cast<Word>(static_cast<std::int64_t>(rest) >> 63), above = range - bound;
-      code = rest + (bound & one);
-      range = above ^ ((above ^ bound) & one);
-      bits[i] = one & 1;
+    GPC_UNROLL
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+      const Word bound = (range >> 16) * chance(i);
+      Word rest = code - bound;
+      range -= bound;
+      bits[i] = move_if_below(code, bound, range, bound, rest, code);
+      code = rest;
       if (range < kNarrow) [[unlikely]] {
         code = code << 32 | Word{next[0]} << 24 | next[1] << 16 | next[2] << 8 | next[3];
         next += 4;
@@ -97,9 +123,9 @@ class RangeDecoder {
   }
 
  private:
-  int code_near_end(const std::uint16_t* chances, std::uint8_t* bits, int count) {
+  int code_near_end(const auto chance, std::uint8_t* bits, int count) {
     for (int i = 0; i < count; ++i) {
-      const Word bound = (range_ >> 16) * chances[i];
+      const Word bound = (range_ >> 16) * chance(i);
       bits[i] = code_ < bound;
       if (!bits[i])
         code_ -= bound, range_ -= bound;

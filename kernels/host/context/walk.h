@@ -3,17 +3,30 @@
 #pragma once
 
 #include <cstring>
+#include <tuple>
 
 #include "model.h"
 
 namespace gpc::context {
+
+// Calls write(read(i)) for each i, with the reads of a few ahead of their writes. The writes go to computed
+// places, and a later read would wait for those wherever speculative store bypass is off, as in sandboxes.
+template <class Read, class Write>
+GPC_INLINE void scatter(std::ptrdiff_t count, const Read& read, const Write& write) {
+  std::ptrdiff_t i = 0;
+  for (; i + 4 <= count; i += 4) {
+    const auto a = read(i), b = read(i + 1), c = read(i + 2), d = read(i + 3);
+    write(a), write(b), write(c), write(d);
+  }
+  for (; i < count; ++i) write(read(i));
+}
 
 // The lists of a chunk that has become significant.
 struct Lists {
   // The insignificant sets by level and phase, in the order of their listing.
   Set* sets[kLevels - 1][4];
   int counts[kLevels - 1][4];
-  Word* old;  // by slot: the coefficients whose refinement bits are no longer modelled
+  Word* old;  // by slot: the coefficients that have been refined before
 
   static Lists* make(Arena& arena, const Member& member) {
     Lists* lists = arena.allocate<Lists>(1);
@@ -21,7 +34,7 @@ struct Lists {
     for (int level = 0; level < member.shape->root; ++level) {
       const int parents =
           ceil_shift(member.chunk->height, level + 1) * ceil_shift(member.chunk->width, level + 1);
-      for (Set*& sets : lists->sets[level]) sets = arena.allocate<Set>(parents + 1);
+      for (Set*& sets : lists->sets[level]) sets = arena.allocate<Set>(parents + kSpare);
     }
     lists->old = arena.allocate<Word>(member.shape->blocks);
     std::fill_n(lists->old, member.shape->blocks, 0);
@@ -45,12 +58,12 @@ class Walk {
   // Tests the set that covers a chunk which is not yet significant.
   bool test_root(bool& significant) {
     const int root = member_.shape->root;
-    const Set set = 0;
+    const Set sets[kSpare] = {};
     look_at(root);
     bits_[0] = plane_ < maps_.top;
-    if (!decide(significance_net(orientation_, root, false, 0), &set, 1)) return false;
+    if (!decide(significance_net(orientation_, root, false, 0), sets, 1)) return false;
     significant = bits_[0];
-    if (significant) view_.cell(set) = kFresh;
+    if (significant) *view_.origin = kFresh;
     return true;
   }
 
@@ -80,54 +93,48 @@ class Walk {
     if (plane_ + 1 >= maps_.top) return 64;
     const int blocks = member_.shape->blocks;
     Word *plane = map(plane_), deep_ones[64];
-    if (plane_ + kYoung + 1 < maps_.top) {
-      for (int slot = 0; slot < blocks; ++slot) lists.old[slot] |= map(plane_ + kYoung + 1)[slot];
+    if (plane_ + 2 < maps_.top) {
+      for (int slot = 0; slot < blocks; ++slot) lists.old[slot] |= map(plane_ + 2)[slot];
       if (!refine_deep(lists.old, deep_ones)) return 0;
     } else {
       std::fill_n(deep_ones, blocks, 0);
     }
     find_blocks();
     look_at(0);
-    Set pixels[4096];
+    Set pixels[4096 + kSpare];
     int count = 0, slot = 0;
     for (Word exists = member_.shape->block_exists; exists; exists &= exists - 1, ++slot) {
-      Word young = 0;
-      for (int above = plane_ + 1; above <= plane_ + kYoung && above < maps_.top; ++above)
-        young |= map(above)[slot];
       const int first = 64 * std::countr_zero(exists);
-      for (young &= ~lists.old[slot]; young; young &= young - 1)
+      for (Word young = map(plane_ + 1)[slot] & ~lists.old[slot]; young; young &= young - 1)
         pixels[count++] = static_cast<Set>(first + std::countr_zero(young));
     }
     look_up(plane, pixels, count);
     int coded = decide(refinement_net(orientation_), pixels, count);
     const int covered = coded < count ? slots_[pixels[coded] >> 6] : 64;
     while (coded && slots_[pixels[coded - 1] >> 6] == covered) --coded;
-    const View view = view_;
-    for (int i = 0; i < coded; ++i) {
-      Cell& cell = view.cell(pixels[i]);
-      cell = static_cast<Cell>(cell + 1 - 2 * (bits_[i] ^ (cell > 0)));
-    }
+    change_cells(pixels, coded, [](Cell cell, int bit) { return cell + 1 - 2 * (bit ^ (cell > 0)); });
     if constexpr (!Coder::kKnows) {
-      for (int i = 0; i < coded; ++i) plane[slots_[pixels[i] >> 6]] |= Word{bits_[i]} << (pixels[i] & 63);
+      scatter(
+          coded,
+          [&](auto i) {
+            return std::pair(plane + slots_[pixels[i] >> 6], Word{bits_[i]} << (pixels[i] & 63));
+          },
+          [](auto item) { *item.first |= item.second; });
       for (slot = 0; slot < std::min(covered, blocks); ++slot) plane[slot] |= deep_ones[slot];
     }
     return covered;
   }
 
  private:
-  // A coefficient's first so many refinement bits are modelled.
-  static constexpr int kYoung = 2;
-
   Word* map(int plane) const { return maps_.planes + (plane - maps_.low) * member_.shape->blocks; }
 
   void find_blocks() {
-    int slot = 0;
-    busy_blocks_ = 0;
-    for (Word exists = member_.shape->block_exists; exists; exists &= exists - 1, ++slot) {
-      const int block = std::countr_zero(exists);
-      slots_[block] = static_cast<std::uint8_t>(slot);
-      if constexpr (Coder::kKnows) busy_blocks_ |= Word{map(plane_)[slot] != 0} << block;
-    }
+    Word exists = member_.shape->block_exists;
+    has_gaps_ = exists & (exists + 1);
+    if (!has_gaps_)
+      for (int block = 0; block < 64; ++block) slots_[block] = static_cast<std::uint8_t>(block);
+    else
+      for (std::uint8_t slot = 0; exists; exists &= exists - 1) slots_[std::countr_zero(exists)] = slot++;
   }
 
   void look_at(int level) {
@@ -140,16 +147,33 @@ class Walk {
   void look_up([[maybe_unused]] const Word* map, [[maybe_unused]] const Set* sets,
                [[maybe_unused]] int count) {
     if constexpr (Coder::kKnows) {
-      const int shift = 2 * (level_ % 3);
-      const Word mask = (Word{1} << (1 << shift)) - 1;
-      if (level_ < 3) {
-        for (int i = 0; i < count; ++i) {
-          const unsigned first = unsigned{sets[i]} << shift;
-          bits_[i] = (map[slots_[first >> 6]] >> (first & 63) & mask) != 0;
-        }
-      } else {
-        for (int i = 0; i < count; ++i) bits_[i] = (busy_blocks_ >> (sets[i] << shift) & mask) != 0;
+      if (level_ == 0) return look_up<1>(map, sets, count);
+      if (level_ == 1) return look_up<4>(map, sets, count);
+      if (level_ == 2) return look_up<16>(map, sets, count);
+      const int blocks = 1 << 2 * (level_ - 3);
+      for (int i = 0; i < count; ++i) {
+        const int first = sets[i] * blocks;
+        const Word own = member_.shape->block_exists >> first & ((Word{1} << blocks) - 1);
+        Word any = 0;  // a set's blocks have neighbouring slots
+        for (Word rest = own, slot = slots_[first]; rest; rest &= rest - 1) any |= map[slot++];
+        bits_[i] = any != 0;
       }
+    }
+  }
+
+  template <unsigned Size>
+  void look_up(const Word* map, const Set* sets, int count) {
+    if (has_gaps_) {
+      for (int i = 0; i < count; ++i) {
+        const unsigned first = sets[i] * Size;
+        bits_[i] = (map[slots_[first >> 6]] >> (first & 63) & ((1u << Size) - 1)) != 0;
+      }
+      return;
+    }
+    GPC_UNROLL
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+      const std::size_t first = sets[i] * Size;
+      bits_[i] = (map[first >> 6] >> (first & 63) & ((1u << Size) - 1)) != 0;
     }
   }
 
@@ -163,44 +187,48 @@ class Walk {
     look_up(map(plane_), sets, count);
     if (decide(significance_net(orientation_, level_, split, phase), sets, count) < count) return false;
     Set* listed = lists.sets[level_][phase] + lists.counts[level_][phase];
-    int found = 0;
-    for (int i = 0; i < count; ++i) {
-      const Set set = sets[i];
-      listed[i - found] = set;
-      fresh_[found] = set;
-      found += bits_[i];
-    }
-    lists.counts[level_][phase] += count - found;
-    fresh_count_ = found;
+    fresh_count_ = loops_.partition(sets, bits_, count, listed, fresh_);
+    lists.counts[level_][phase] += count - fresh_count_;
     return true;
+  }
+
+  // Gives each set's cell the value change(its value, its bit).
+  template <class Change>
+  GPC_INLINE void change_cells(const Set* sets, int count, const Change& change) {
+    Cell* const origin = view_.origin;
+    const std::ptrdiff_t stride = view_.strides[View::kSame];
+    scatter(
+        count,
+        [&](auto i) {
+          Cell* cell = origin + kPositions[sets[i]].y * stride + kPositions[sets[i]].x;
+          return std::pair(cell, static_cast<Cell>(change(*cell, bits_[i])));
+        },
+        [](auto item) { *item.first = item.second; });
   }
 
   // Notes that `fresh_` are significant. Pixels get their signs, and stay zero if those were cut off.
   bool accept() {
     const int count = fresh_count_;
-    Cell* const origin = view_.origin;
-    const std::ptrdiff_t stride = view_.strides[View::kSame];
-    const auto cell = [=](Set set) -> Cell& {
-      return origin[kPositions[set].y * stride + kPositions[set].x];
-    };
     if (level_) {
-      for (int i = 0; i < count; ++i) cell(fresh_[i]) = kFresh;
+      change_cells(fresh_, count, [](Cell, int) { return kFresh; });
       std::copy_n(fresh_, count, found_ + found_count_);
       found_count_ += count;
       return true;
     }
     look_up(maps_.sign, fresh_, count);
     const int coded = decide(sign_net(*member_.layer, orientation_), fresh_, count);
-    for (int i = 0; i < coded; ++i) cell(fresh_[i]) = static_cast<Cell>(kFresh - 2 * kFresh * bits_[i]);
+    change_cells(fresh_, coded, [](Cell, int negative) { return kFresh - 2 * kFresh * negative; });
     if constexpr (!Coder::kKnows) {
-      Word *plane = map(plane_), *sign = maps_.sign, occupied = 0;
-      for (int i = 0; i < coded; ++i) {
-        const int slot = slots_[fresh_[i] >> 6], bit = fresh_[i] & 63;
-        plane[slot] |= Word{1} << bit;
-        sign[slot] |= Word{bits_[i]} << bit;
-        occupied |= Word{1} << slot;
-      }
-      maps_.occupied |= occupied;
+      Word *plane = map(plane_), *sign = maps_.sign;
+      scatter(
+          coded,
+          [&](auto i) {
+            return std::tuple(std::size_t{slots_[fresh_[i] >> 6]}, Word{1} << (fresh_[i] & 63), bits_[i]);
+          },
+          [=](auto item) {
+            const auto [slot, bit, negative] = item;
+            plane[slot] |= bit, sign[slot] |= bit * negative;
+          });
     }
     return coded == count;
   }
@@ -219,26 +247,35 @@ class Walk {
     std::uint8_t states[1024];  // by parent: its last child's phase, and whether a child is significant
     const int height = ceil_shift(member_.chunk->height, level_),
               width = ceil_shift(member_.chunk->width, level_);
-    for (int i = 0; i < parent_count; ++i) {
-      const Position at = kPositions[parents[i]];
-      states[parents[i]] = static_cast<std::uint8_t>((2 * at.x + 1 < width) + 2 * (2 * at.y + 1 < height));
-    }
+    const bool all_have_four = !((height | width) & 1);
+    if (all_have_four)
+      std::memset(states, 3, 1024 >> 2 * level_);
+    else
+      for (int i = 0; i < parent_count; ++i) {
+        const Position at = kPositions[parents[i]];
+        states[parents[i]] = static_cast<std::uint8_t>((2 * at.x + 1 < width) + 2 * (2 * at.y + 1 < height));
+      }
     for (int phase = 0; phase < 4; ++phase) {
-      Set tested[1024 + 1], implied[1024 + 1];
+      Set tested[1024 + kSpare], implied[1024 + 1];
       int tested_count = 0, implied_count = 0;
-      if (phase < 3 && !((height | width) & 1)) {
+      if (phase < 3 && all_have_four) {
         for (int i = 0; i < parent_count; ++i) tested[i] = static_cast<Set>(4 * parents[i] + phase);
         tested_count = parent_count;
       } else {
-        for (int i = 0; i < parent_count; ++i) {
-          const int state = states[parents[i]];
-          tested[tested_count] = implied[implied_count] = static_cast<Set>(4 * parents[i] + phase);
-          implied_count += state == phase;
-          tested_count += (state != phase) & ((state & phase) == phase);
-        }
+        scatter(
+            parent_count, [&](auto i) { return std::pair(parents[i], states[parents[i]]); },
+            [&](auto item) {
+              const auto [parent, state] = item;
+              tested[tested_count] = implied[implied_count] = static_cast<Set>(4 * parent + phase);
+              implied_count += state == phase;
+              tested_count += (state != phase) & ((state & phase) == phase);
+            });
       }
       if (!test(lists, true, phase, tested, tested_count)) return false;
-      for (int i = 0; phase < 3 && i < fresh_count_; ++i) states[fresh_[i] >> 2] |= kExplained;
+      if (phase < 3)
+        scatter(
+            fresh_count_, [&](auto i) { return fresh_[i] >> 2; },
+            [&](int parent) { states[parent] |= kExplained; });
       std::copy_n(implied, implied_count, fresh_ + fresh_count_);
       fresh_count_ += implied_count;
       if (!accept()) return false;
@@ -276,13 +313,14 @@ class Walk {
   }
 
   Model<Coder>& model_;
+  const NetLoops& loops_ = model_.loops();
   const Cells& cells_;
   const std::size_t index_;
   const Member& member_;
   ChunkMaps& maps_;
   const int plane_, orientation_;
   std::uint8_t slots_[64];  // by a block's Morton number
-  Word busy_blocks_;        // the encoder's: those with a bit in this plane
+  bool has_gaps_;           // whether any block's slot is not its Morton number
 
   // Of the level at hand.
   int level_;
@@ -292,8 +330,8 @@ class Walk {
   int found_count_;
 
   // Of the batch at hand.
-  std::uint8_t bits_[4096];
-  Set fresh_[1024 + 1];
+  std::uint8_t bits_[4096 + kSpare];
+  Set fresh_[1024 + kSpare];
   int fresh_count_;
 };
 

@@ -12,13 +12,13 @@ from ...._format.geometry import HH, LH, LL, Layer
 from ..mspeck import Bits
 from .cells import TAPS, Place
 
-NETS, UNITS, FACTS, CHANNEL_CLASSES = 71, 16, 16, 3
+NETS, UNITS, FACTS, CHANNEL_CLASSES = 71, 8, 16, 3
 REFINEMENT_NETS, SIGN_NETS = 56, 59
 FACT_VALUE, UNIT_LIMIT, LOGITS = 32, 1023, 512
-_GROUP = 32
+_GROUP = 64
 """So many decisions are coded between two updates."""
 _WEIGHT_LIMIT = (1 << 23) - 1
-_EAGER_GROUPS = (8, 64)
+_EAGER_GROUPS = (32, 512)
 """The learning rate halves after so many groups."""
 
 
@@ -110,7 +110,7 @@ class Model(ABC):
                 break
             errors = (bits.astype(np.int64) << 15) - (chances >> 1)
             gradient = (units * errors[:, None] + (1 << 14) >> 15).sum(axis=0)
-            weights += gradient << sum(groups < limit for limit in _EAGER_GROUPS)
+            weights += gradient << 1 + sum(groups < limit for limit in _EAGER_GROUPS)
             np.minimum(np.maximum(weights, -_WEIGHT_LIMIT), _WEIGHT_LIMIT, out=weights)
             groups += 1
         self._learnt[key] = weights, groups

@@ -16,8 +16,6 @@ from .ranges import RangeDecoder, RangeEncoder
 
 Sets = NDArray[np.intp]
 _NONE: Sets = np.zeros(0, np.intp)
-_YOUNG = 2
-"""A coefficient's first so many refinement bits are modelled."""
 
 
 class _EndedError(Exception):
@@ -138,7 +136,7 @@ class _Walk:
         old, young = np.zeros((2, len(self._sign)), bool)
         for plane, bits in self._planes.items():
             if plane > self._plane:
-                (old if plane > self._plane + _YOUNG else young)[bits] = True
+                (old if plane > self._plane + 1 else young)[bits] = True
         deep, pixels = old.nonzero()[0], (young & ~old).nonzero()[0]
         deep_bits = self._model.decide_deep(self._truth[0][deep])
         if len(deep_bits) < len(deep):
