@@ -7,8 +7,9 @@ in no shard, even one whose source is gone.
 
 import pickle
 import tempfile
+import zlib
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any
 
@@ -23,17 +24,26 @@ from .walk import Item
 _MAX_UNCOMMITTED = 8
 
 
+def _spill() -> IO[bytes]:
+    return tempfile.SpooledTemporaryFile(1 << 18)
+
+
 @dataclass
 class _NewShard:
+    """It may have a million members, so what is kept for each spills to disk."""
+
     pieces: list[Span] = field(default_factory=list)
-    index: bytearray = field(default_factory=bytearray)
     size: int = 0
-    outcomes: IO[bytes] = field(default_factory=lambda: tempfile.SpooledTemporaryFile(1 << 18))  # noqa: SIM115
-    """They count only once the shard is in place, and there may be a million."""
+    lines: IO[bytes] = field(default_factory=_spill)
+    crc: int = 0
+    outcomes: IO[bytes] = field(default_factory=_spill)
+    """They count only once the shard is in place."""
 
     def add(self, outcome: Outcome, spooled: Span) -> None:
         data = spooled.size - outcome.bytes_out - len(shards.padding(outcome.bytes_out))
-        self.index += shards.index_line(Member(outcome.output, self.size + data, outcome.bytes_out))
+        line = shards.index_line(Member(outcome.output, self.size + data, outcome.bytes_out))
+        self.lines.write(line)
+        self.crc = zlib.crc32(line, self.crc)
         self.size += spooled.size
         last = self.pieces[-1] if self.pieces else None
         if last and last.place == spooled.place and (last.offset or 0) + last.size == spooled.offset:
@@ -41,6 +51,12 @@ class _NewShard:
         else:
             self.pieces.append(spooled)
         pickle.dump(outcome._replace(spooled=None), self.outcomes)
+
+    def index(self) -> Iterator[bytes]:
+        yield shards.index_head(self.size + len(shards.END), self.crc)
+        with self.lines as file:
+            file.seek(0)
+            yield from file
 
     def held_outcomes(self) -> Iterator[Outcome]:
         with self.outcomes as file:
@@ -109,11 +125,12 @@ class Packer:
             if _number(place) != number:
                 index = shards.index_of(place).read()
                 shards.index_of(place).remove()
-                self._install(place, shards.numbered(self._root, number), index, overwrite=False)
+                self._install(place, shards.numbered(self._root, number), [index], overwrite=False)
 
     def abandon(self) -> None:
         for shard in (self._open, *(shard for shard, _ in self._closed)):
             if shard:
+                shard.lines.close()
                 shard.outcomes.close()
 
     def _close(self) -> None:
@@ -124,8 +141,7 @@ class Packer:
     def _commit(self) -> Iterator[Outcome]:
         shard, future = self._closed[0]
         place = shards.numbered(self._root, self._next)
-        index = shards.pack_index(shard.index, shard.size + len(shards.END))
-        self._install(future.result(), place, index, overwrite=False)
+        self._install(future.result(), place, shard.index(), overwrite=False)
         self._closed.popleft()
         self._next += 1
         self._places.append(place)
@@ -136,10 +152,10 @@ class Packer:
             self._current.pop(outcome.output, None)
             yield outcome
 
-    def _install(self, tar: Place, place: Place, index: bytes, overwrite: bool) -> None:
+    def _install(self, tar: Place, place: Place, index: Iterable[bytes], overwrite: bool) -> None:
         """At no moment does an index stand beside a shard that it is not for."""
         temporary = self._destination.temporary()
-        temporary.write([index])
+        temporary.write(index)
         shards.index_of(place).remove()
         if tar != place:
             tar.move(place, overwrite)
@@ -163,10 +179,12 @@ class Packer:
                 lines.append(shards.index_line(member._replace(offset=size + len(header))))
                 size += len(header) + member.size + len(padding)
             tar = self._submit(assemble, self._destination, pieces).result()
-            self._install(tar, shard.place, shards.pack_index(b"".join(lines), size + len(shards.END)), True)
+            self._install(
+                tar, shard.place, [shards.pack_index(b"".join(lines), size + len(shards.END))], True
+            )
         elif not shard.indexed:
             index = shards.pack_index(b"".join(map(shards.index_line, kept)), shard.size)
-            self._install(shard.place, shard.place, index, True)
+            self._install(shard.place, shard.place, [index], True)
 
     def _existing(self, observer: Observer) -> list[Shard]:
         listing = [name for name in self._root.list()[0] if shards.NUMBERED.fullmatch(name)]

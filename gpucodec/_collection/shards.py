@@ -80,8 +80,12 @@ def index_line(member: Member) -> bytes:
     return f"{member.offset} {member.size} {member_name(member.name)}\n".encode()
 
 
-def pack_index(lines: bytes | bytearray, shard_size: int) -> bytes:
-    return b"%s%d %d %08x\n%s" % (INDEX_MAGIC, VERSION, shard_size, zlib.crc32(lines), lines)
+def index_head(shard_size: int, crc: int) -> bytes:
+    return b"%s%d %d %08x\n" % (INDEX_MAGIC, VERSION, shard_size, crc)
+
+
+def pack_index(lines: bytes, shard_size: int) -> bytes:
+    return index_head(shard_size, zlib.crc32(lines)) + lines
 
 
 def parse_index(data: bytes) -> tuple[int, list[Member]]:
