@@ -68,7 +68,7 @@ def _with_marks(plan: Plan, maps: Maps) -> Maps:
         return maps
     # A cut can fall after a chunk has become significant and before any of its coefficients has.
     top = maps.top.copy()
-    for chunk in np.flatnonzero(unfinished & (top == maps.low + 1)):
+    for chunk in np.flatnonzero(unfinished & (top == maps.low + 1)).tolist():
         if not maps.of(chunk, blocks[chunk])[-1].any():
             top[chunk], unfinished[chunk] = 0, False
     maps = replace(maps, top=top)

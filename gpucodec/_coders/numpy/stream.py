@@ -136,7 +136,7 @@ def decode_stream(plan: Plan, stream: int, data: bytes, entropy: str) -> Iterato
     plane, kind, reached, blocks = walk()
     stop = (reached, blocks) if kind == REFINEMENT else (0, 0)
     reached, blocks = min(stop, (mark.members - 1, mark.blocks)) if (plane, kind) == mark[:2] else stop
-    for index, (member, coder) in enumerate(zip(members, coders, strict=True)):
+    for index, member in enumerate(members):
         low = max(0, plane - member.shift)
         refined = 64 if plane < member.shift or index < reached else blocks if index == reached else 0
-        yield Decoded(member.chunk, low, refined, coder.maps(low))
+        yield Decoded(member.chunk, low, refined, coders[index].maps(low))
