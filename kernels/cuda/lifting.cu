@@ -146,24 +146,25 @@ template <int kChannels>
 class Tile {
  public:
   __device__ Tile(const Item& item, int block, int level)
-      : geometry_(*item.geometry),
+      : item_(item),
+        geometry_(*item.geometry),
         bands_(geometry_.levels[level]),
         finer_(geometry_.levels[max(level - 1, geometry_.reduce)]),
         outermost_(level <= geometry_.reduce + 1),
         place_(find_place<kChannels>(geometry_, bands_, block, outermost_)),
         coefficients_(coefficients_of<Value>(item, place_.picture)),
-        samples_(item, place_),
         rows_(place_.down, kTileHeight, bands_.y0, bands_.height, finer_.full_height),
         columns_(place_.across, kTileWidth, bands_.x0, bands_.width, finer_.full_width) {}
 
   __device__ void forward(Value* tile) const {
     if (geometry_.depth == 0) return convert<kForward>();
+    const Samples<kChannels> samples(item_, place_);
     for (int i = threadIdx.x; i < rows_.length * kPitch; i += kThreads) {
       const int y = i / kPitch, x = i % kPitch;
       if (x >= columns_.length) continue;
       Value pixel[kChannels];
       if (kChannels == 3 || outermost_) {
-        samples_.load(rows_.origin + y, columns_.origin + x, pixel);
+        samples.load(rows_.origin + y, columns_.origin + x, pixel);
       } else {
         pixel[0] = coefficients_[finer_.at(kLL, place_.channel, rows_.origin + y, columns_.origin + x)];
       }
@@ -191,6 +192,7 @@ class Tile {
     __syncthreads();
     if (rows_.split) lift_columns<kInverse, kChannels>(tile, 0, columns_.length, rows_.length);
     if (columns_.split) lift_rows<kInverse, kChannels>(tile, rows_.begin, rows_.end, columns_.length);
+    const Samples<kChannels> samples(item_, place_);  // not sooner: the lifting needs its registers
 #pragma unroll 1
     for (int i = threadIdx.x; i < (rows_.end - rows_.begin) * kTileWidth; i += kThreads) {
       const int y = rows_.begin + i / kTileWidth, x = columns_.begin + i % kTileWidth;
@@ -200,7 +202,7 @@ class Tile {
       Value pixel[kChannels];
       for (int c = 0; c < kChannels; ++c) pixel[c] = tile[c * kPlane + slot(y, x)];
       if (kChannels == 3 || outermost_) {
-        samples_.store(out_y, out_x, pixel);
+        samples.store(out_y, out_x, pixel);
       } else {
         coefficients_[finer_.at(kLL, place_.channel, out_y, out_x)] = pixel[0];
       }
@@ -218,6 +220,7 @@ class Tile {
   // With no level to lift, the low band is the picture.
   template <int kDirection>
   __device__ void convert() const {
+    const Samples<kChannels> samples(item_, place_);
 #pragma unroll 1
     for (int i = threadIdx.x; i < kTileHeight * kTileWidth / 4; i += kThreads) {
       const int y = place_.down * (kTileHeight / 2) + i / (kTileWidth / 2);
@@ -225,23 +228,23 @@ class Tile {
       if (y >= bands_.height || x >= bands_.width) continue;
       Value pixel[kChannels];
       if constexpr (kDirection == kForward) {
-        samples_.load(y, x, pixel);
+        samples.load(y, x, pixel);
         for (int c = 0; c < kChannels; ++c)
           coefficients_[bands_.at(kLL, place_.channel + c, y, x)] = pixel[c];
       } else {
         for (int c = 0; c < kChannels; ++c)
           pixel[c] = coefficients_[bands_.at(kLL, place_.channel + c, y, x)];
-        samples_.store(y, x, pixel);
+        samples.store(y, x, pixel);
       }
     }
   }
 
+  const Item& item_;
   const Geometry& geometry_;
   const Level &bands_, &finer_;
   const bool outermost_;
   const Place place_;
   Value* const coefficients_;
-  const Samples<kChannels> samples_;
   const Extent rows_, columns_;
 };
 
