@@ -23,5 +23,7 @@ else()
   # No fused multiply-add, so that every machine computes the same floats. Integers wrap, since a hostile
   # stream can hold any coefficients.
   target_compile_options(gpucodec_host PRIVATE -ffp-contract=off -fno-trapping-math -fwrapv)
+  # GCC would split the coder's short loops in two, and mispredict the end of each.
+  target_compile_options(gpucodec_host PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribution>)
   target_compile_options(gpucodec_host PUBLIC -Wall -Wextra $<$<BOOL:${GPUCODEC_WERROR}>:-Werror>)
 endif()

@@ -10,7 +10,7 @@ namespace {
 
 // A task's size in samples of the finer level. Its ring of rows then stays in the L2 cache, and its halo is
 // a small part of it. Forward DCT tasks must hold whole chunks of the DC band: 32 blocks of 16.
-constexpr int kTaskHeight = 512, kTaskWidth = 512, kNarrowTaskWidth = 1024;
+constexpr int kTaskHeight = 512, kTaskWidth = 1024;
 
 Type arithmetic(const Layer& layer, int level) {
   return !layer.reversible                           ? Type::kFloat
@@ -64,8 +64,6 @@ void run_tasks(void (*kernel)(const Task&), const Task& model, std::int64_t pict
   });
 }
 
-int task_width(Type type) { return type == Type::kInt16 ? kNarrowTaskWidth : kTaskWidth; }
-
 // Gives each chunk room for as many planes as its band can need.
 Block allocate_maps(LayerMaps& maps) {
   const Layer& layer = *maps.layer;
@@ -105,8 +103,7 @@ Block analyse_layer(const Samples& samples, LayerMaps& maps, Team& team) {
     LowBand coarse;
     if (task.level < layer.levels) coarse = LowBand(layer, task.level, 0, layer.pictures, task.rect);
     task.coarse = task.level < layer.levels ? &coarse.samples : nullptr;
-    run_tasks(kernels().analyse, task, layer.pictures, kTaskHeight / 2, task_width(task.arithmetic) / 2,
-              team);
+    run_tasks(kernels().analyse, task, layer.pictures, kTaskHeight / 2, kTaskWidth / 2, team);
     fine = std::move(coarse);
     task.fine = &fine.samples;
   }
@@ -131,7 +128,7 @@ void synthesise_window(const Window& window, LayerMaps& maps, const Samples& out
     if (!last) fine = LowBand(layer, task.level - 1, window.first_picture, window.pictures, task.rect);
     task.fine = last ? &out : &fine.samples;
     task.gain = last ? window.gain : 1;
-    run_tasks(kernels().synthesise, task, window.pictures, kTaskHeight, task_width(task.arithmetic), team);
+    run_tasks(kernels().synthesise, task, window.pictures, kTaskHeight, kTaskWidth, team);
     coarse = std::move(fine);
     task.coarse = &coarse.samples;
   }

@@ -33,6 +33,8 @@ class Cursor {
 // What loops/lifting.h has loops for.
 bool is_supported(const Layer& layer, const Step& step) {
   if (step.count < 1 || step.count > (!layer.reversible ? 1 : layer.centred ? 4 : 2)) return false;
+  if (!layer.reversible)
+    return layer.steps.size() == 4 && step.target == (&step - layer.steps.data() + 1) % 2;
   const int q15 = step.taps[0] * (1 << 15 >> step.shift);
   return step.shift <= 15 && (step.count > 1 || (q15 >= -32768 && q15 <= 32767));
 }

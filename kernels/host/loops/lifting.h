@@ -63,6 +63,57 @@ void lift(T* __restrict target, const Terms<T>& given, int count, const Step& st
   }
 }
 
+// A lossy wavelet is a chain of four one-tap steps on alternate halves: each sample takes its two neighbours
+// in the interleaved signal. Run as one loop, the chain stays in registers. Several run side by side, to
+// hide its latency.
+constexpr int kChain = 4;
+using ChainTaps = std::array<float, kChain>;
+
+// `rows` are neighbours in the interleaved signal, from the newest back, and a multiple of 32 long.
+GPC_INLINE void chain_down(const std::array<float*, kChain + 2>& given, const ChainTaps& given_taps,
+                           int count) {
+  const auto rows = given;  // copies that stores cannot alias
+  const auto taps = given_taps;
+  for (int i = 0; i < count; i += 32) {
+    Floats newer[4], target[4];
+    for (int k = 0; k < 4; ++k)
+      newer[k] = load_floats(rows[0] + i + 8 * k), target[k] = load_floats(rows[1] + i + 8 * k);
+    unrolled<kChain>([&](auto step) GPC_INLINE_LAMBDA {
+      for (int k = 0; k < 4; ++k) {
+        const Floats older = load_floats(rows[step + 2] + i + 8 * k);
+        newer[k] = target[k] + (older + newer[k]) * taps[step];
+        target[k] = older;
+      }
+      for (int k = 0; k < 4; ++k) store_floats(rows[step + 1] + i + 8 * k, newer[k]);
+    });
+  }
+}
+
+// Two rows, `stride` apart. The first step's target[n] lies between source[n] and source[n + 1].
+// Reads 3 samples before the first and 10 after the last, and may spoil them.
+GPC_INLINE void chain_across(float* target, float* source, std::ptrdiff_t stride, const ChainTaps& given_taps,
+                             int count) {
+  const auto taps = given_taps;
+  Floats before[2][kChain - 1] = {};
+  for (int i = -2; i < count + 2; i += 8) {
+    Floats older[2], newer[2];
+    for (int k = 0; k < 2; ++k) {
+      older[k] = load_floats(source + k * stride + i);
+      newer[k] = load_floats(target + k * stride + i) +
+                 (older[k] + load_floats(source + k * stride + i + 1)) * taps[0];
+    }
+    unrolled<kChain, 1>([&](auto step) GPC_INLINE_LAMBDA {
+      for (int k = 0; k < 2; ++k) {
+        const Floats own = older[k];
+        older[k] = delayed(before[k][step - 1], newer[k]);
+        before[k][step - 1] = newer[k];
+        newer[k] = own + (older[k] + newer[k]) * taps[step];
+        if (step >= kChain - 2) store_floats((step & 1 ? source : target) + k * stride + i - 1, newer[k]);
+      }
+    });
+  }
+}
+
 // A step, set up for one direction.
 template <class T>
 struct Lifter {
@@ -90,6 +141,9 @@ struct Lifter {
                                             lift<4, true, T>};
       run = centred ? kCentred[of.count - 1] : of.count == 1 ? lift<1, false, T> : lift<2, false, T>;
     }
+  }
+  void mirror(T* source) const {
+    for (int k = 0; k < mirror_count; ++k) source[mirrors[k].to] = source[mirrors[k].from];
   }
   int reach_back() const { return step->count - 1 - before; }
   int reach_ahead() const { return step->count - 1 + after; }
@@ -135,7 +189,7 @@ class Wavelet {
         direction_(direction),
         down_(down),
         across_(across),
-        pitch_(round_up(across.count(kEven) + 2 * kMargin, 16)),
+        pitch_(round_up(across.count(kEven) + kGap, 16)),
         half_(pitch_ * task.channels),
         spare_(pitch_ - round_up(across.count(kEven), 16)),
         steps_(static_cast<int>(layer_.steps.size())) {
@@ -147,6 +201,8 @@ class Wavelet {
     }
     if (direction == kInverse) lag_ += lifters_[steps_ - 1].reach_back();
     for (int i = 0; i < steps_ && across.length > 1; ++i) find_mirrors(lifters_[i]);
+    for (int i = 0; kLossy && i < kChain; ++i)
+      chain_taps_[i] = lifters_[i].step->lossy_tap * static_cast<float>(lifters_[i].sign);
     const std::size_t size =
         (std::min(kRing, round_up(down.first % 8 + down.count(kEven), 8)) * 4 * half_ + 4 * kGuard) *
         sizeof(T);
@@ -200,9 +256,10 @@ class Wavelet {
   }
 
  private:
-  static constexpr int kRing = 16;   // pairs of rows: a strip, and a lag of up to 7
-  static constexpr int kMargin = 3;  // the longest reach of a step
+  static constexpr int kRing = 16;  // pairs of rows: a strip, and a lag of up to 7
+  static constexpr int kGap = std::is_same_v<T, float> ? 14 : 6;  // for what steps reach at both ends
   static constexpr int kGuard = 32;
+  static constexpr bool kLossy = std::is_same_v<T, float>;
 
   // A pair of rows in the ring is LL, HL, LH and HH, each with all channels. Strips do not wrap around.
   T* band_row(int pair, int kind, int channel = 0) const {
@@ -234,27 +291,40 @@ class Wavelet {
 
   void find_mirrors(Lifter<T>& lifter) const {
     const int parity = 1 - lifter.step->target, count = across_.count(parity);
-    const int end = across_.count(lifter.step->target) + lifter.reach_ahead();
+    // A chain has its edges mirrored once, further out: its steps keep the symmetry.
+    const int start = kLossy ? -2 : -lifter.reach_back();
+    const int end =
+        kLossy ? across_.count(kEven) + 2 : across_.count(lifter.step->target) + lifter.reach_ahead();
     const auto add = [&](int index) {
       const int image = across_.mirror(index, parity);
       for (int c = 0; c < task_.channels; ++c)
         lifter.mirrors[lifter.mirror_count++] = {c * pitch_ + index, c * pitch_ + image};
     };
-    for (int index = -lifter.reach_back(); across_.first == 0 && index < 0; ++index) add(index);
+    for (int index = start; across_.first == 0 && index < 0; ++index) add(index);
     for (int index = count; across_.reaches_end && index < end; ++index) add(index);
   }
 
   // Some rows of a pair. All channels go in one run, with the mirrored edges in the gaps between them.
   void lift_across(int pair, int first_parity, int end_parity) const {
     if (across_.length == 1) return;
+    if constexpr (kLossy) {
+      if (first_parity >= end_parity) return;
+      const int first = lifters_[0].step->target,
+                stride = 2 * half_;  // a row that is not wanted does no harm
+      T *target = band_row(pair, first), *source = band_row(pair, 1 - first);
+      for (int row : {0, stride}) lifters_[0].mirror(source + row), lifters_[1].mirror(target + row);
+      for (int c = 0; c < task_.channels; ++c)
+        chain_across(target + c * pitch_, source + c * pitch_ + lifters_[0].before, stride, chain_taps_,
+                     across_.count(kEven));
+      return;
+    }
     for (int i = 0; i < steps_; ++i) {
       const Lifter<T>& lifter = lifters_[i];
       const Step& step = *lifter.step;
       for (int parity = first_parity; parity < end_parity; ++parity) {
         T *target = band_row(pair, 2 * parity + step.target),
           *source = band_row(pair, 2 * parity + 1 - step.target);
-        for (int k = 0; k < lifter.mirror_count; ++k)
-          source[lifter.mirrors[k].to] = source[lifter.mirrors[k].from];
+        lifter.mirror(source);
         Terms<T> terms;
         for (int k = 0; k < step.count; ++k)
           terms.near[k] = source + lifter.before - k, terms.far[k] = source + lifter.after + k;
@@ -273,6 +343,14 @@ class Wavelet {
   // Takes every step one row further, now that the pair `time` has come in.
   void lift_down(int time) const {
     if (down_.length == 1) return;
+    if constexpr (kLossy) {
+      const int newest = 2 * time + (direction_ == kInverse);
+      if (newest > kChain && newest < down_.length) {  // away from the edges
+        std::array<float*, kChain + 2> rows;
+        for (int i = 0; i < kChain + 2; ++i) rows[i] = band_row((newest - i) / 2, 2 * ((newest - i) & 1));
+        return chain_down(rows, chain_taps_, 2 * half_);
+      }
+    }
     for (int i = 0; i < steps_; ++i) {
       const Lifter<T>& lifter = lifters_[i];
       const Step& step = *lifter.step;
@@ -298,6 +376,7 @@ class Wavelet {
   const Axis down_, across_;
   const int pitch_, half_, spare_, steps_;  // a half row is `half_` long, and ends in `spare_` unused
   Lifter<T> lifters_[8];
+  ChainTaps chain_taps_{};
   int lag_ = 0;
   BandMaps bands_[4][3];
   Block ring_;

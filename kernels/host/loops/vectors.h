@@ -63,6 +63,13 @@ GPC_INLINE Floats operator+(Floats a, Floats b) { return {_mm256_add_ps(a.lanes,
 GPC_INLINE Floats operator-(Floats a, Floats b) { return {_mm256_sub_ps(a.lanes, b.lanes)}; }
 GPC_INLINE Floats operator*(Floats a, float b) { return {_mm256_mul_ps(a.lanes, _mm256_set1_ps(b))}; }
 
+// The last lane of `before`, then all but the last of `value`.
+GPC_INLINE Floats delayed(Floats before, Floats value) {
+  const __m256 between = _mm256_permute2f128_ps(before.lanes, value.lanes, 0x21);
+  return {_mm256_castsi256_ps(
+      _mm256_alignr_epi8(_mm256_castps_si256(value.lanes), _mm256_castps_si256(between), 12))};
+}
+
 // Reads 8 rows of 8 floats, `stride` apart, as their columns, which it puts `step` apart.
 GPC_INLINE void load_transposed(const float* from, std::ptrdiff_t stride, Floats* columns, int step) {
   for (int half = 0; half < 2; ++half, from += 4, columns += 4 * step) {
@@ -95,6 +102,11 @@ GPC_INLINE Floats operator-(Floats a, Floats b) {
 GPC_INLINE Floats operator*(Floats a, float b) {
   for (float& lane : a.lanes) lane *= b;
   return a;
+}
+
+GPC_INLINE Floats delayed(Floats before, Floats value) {
+  const float* v = value.lanes;
+  return {{before.lanes[7], v[0], v[1], v[2], v[3], v[4], v[5], v[6]}};
 }
 
 inline void load_transposed(const float* from, std::ptrdiff_t stride, Floats* columns, int step) {
