@@ -25,8 +25,9 @@ struct Writing {
 
   template <bool Wide = false>
   GPC_INLINE Word decide(Word mask, const Word& truth) {
-    bits.write<Wide>(extract(truth, mask), count_bits(mask));
-    return truth & mask;
+    const Word known = truth;
+    bits.write<Wide>(extract(known, mask), count_bits(mask));
+    return known & mask;
   }
 };
 
@@ -43,16 +44,12 @@ struct Reading {
   GPC_INLINE std::ptrdiff_t left() const { return static_cast<std::ptrdiff_t>(bits.end - bits.position); }
 };
 
-// Some words of a map, and which they are. If N is not 0, they are simply the first N: for so few, loops
+// A map of which only some words are set. If N is not 0, those are simply the first N: for so few, loops
 // without a branch to mispredict beat loops that skip the empty words.
 template <int N>
 struct Sparse {
-  std::size_t found = 0;
-  std::uint32_t indices[N ? N : 64];
+  Word words = 0;
   Word word[N ? N : 64];
-
-  GPC_INLINE std::size_t count() const { return N ? N : found; }
-  GPC_INLINE std::size_t index(std::size_t k) const { return N ? k : indices[k]; }
 };
 
 // Calls body with the number of each bit that is set in `words`, or with 0 to N - 1 if N is not 0.
@@ -94,22 +91,20 @@ struct Walk {
     const Word *first = shape.first + kLevelStart[level], *last = shape.last + kLevelStart[level];
     Word words = 0, lasts[N ? N : 64];
     for (int i = 0; !N && i < parent_words; ++i) words |= nonzero_quarters(parents[i]) << 4 * i;
-    std::size_t count = 0;
     for_words<N>(words, [&](std::size_t i) GPC_INLINE_LAMBDA {
       const Word children = children_of(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
       const Word firsts = children & first[i];
-      lasts[count] = children & last[i];
+      lasts[i] = children & last[i];
       list[i] |= firsts;
-      found.indices[count] = static_cast<std::uint32_t>(i);
-      found.word[count++] = side.decide(firsts, truth[i]);
+      found.word[i] = side.decide(firsts, truth[i]);
     });
-    found.found = count;
-    for (std::size_t k = 0; k < found.count(); ++k) {
-      const std::size_t i = found.index(k);
-      const Word in_doubt = lasts[k] & any_in_nibbles(found.word[k]) * 15;
-      found.word[k] |= side.decide(in_doubt, truth[i]) | (lasts[k] ^ in_doubt);
-      list[i] = (list[i] | lasts[k]) ^ found.word[k];
-    }
+    for_words<N>(words, [&](std::size_t i) GPC_INLINE_LAMBDA {
+      const Word own = lasts[i], before = found.word[i], in_doubt = own & any_in_nibbles(before) * 15;
+      const Word significant = before | side.decide(in_doubt, truth[i]) | (own ^ in_doubt);
+      found.word[i] = significant;
+      list[i] = (list[i] | own) ^ significant;
+    });
+    found.words = words;
   }
 
   // `split` above the pixels, adding to a whole map.
@@ -118,7 +113,7 @@ struct Walk {
                              Word* found) {
     Sparse<N> sets;
     split(level, parents, parent_words, truth, list, sets);
-    for (std::size_t k = 0; k < sets.count(); ++k) found[sets.index(k)] |= sets.word[k];
+    for_words<N>(sets.words, [&](std::size_t i) GPC_INLINE_LAMBDA { found[i] |= sets.word[i]; });
   }
 
   GPC_INLINE void split_to_pixels(const Word* pairs) {
@@ -131,37 +126,34 @@ struct Walk {
   GPC_INLINE void code_signs(Sparse<Blocks>& pixels) {
     [[maybe_unused]] bool cut = false;
     if constexpr (!Side::kKnows) cut = side.near_end(blocks()) && drop_unsigned(pixels);
-    for (std::size_t k = 0; k < pixels.count(); ++k) {
-      const std::size_t i = pixels.index(k);
-      [[maybe_unused]] const Word negative = side.template decide<Wide>(pixels.word[k], sign[i]);
-      if constexpr (!Side::kKnows) sign[i] |= negative, plane[i] |= pixels.word[k];
-    }
+    for_words<Blocks>(pixels.words, [&](std::size_t i) GPC_INLINE_LAMBDA {
+      const Word found = pixels.word[i];
+      [[maybe_unused]] const Word negative = side.template decide<Wide>(found, sign[i]);
+      if constexpr (!Side::kKnows) sign[i] |= negative, plane[i] |= found;
+    });
     if constexpr (!Side::kKnows) side.bits.position += cut;  // past the end
   }
 
   // A coefficient whose sign was cut off stays zero. Says whether there was one.
   GPC_INLINE bool drop_unsigned(Sparse<Blocks>& pixels) {
     std::ptrdiff_t left = side.left();
-    for (std::size_t k = 0; k < pixels.count(); ++k) {
-      const int count = count_bits(pixels.word[k]);
-      if (count > left) pixels.word[k] = left > 0 ? deposit((Word{1} << left) - 1, pixels.word[k]) : 0;
+    for_words<Blocks>(pixels.words, [&](std::size_t i) GPC_INLINE_LAMBDA {
+      const int count = count_bits(pixels.word[i]);
+      if (count > left) pixels.word[i] = left > 0 ? deposit((Word{1} << left) - 1, pixels.word[i]) : 0;
       left -= count;
-    }
+    });
     return left < 0;
   }
 
   GPC_INLINE void lip_pass() {
     Word* lip = lists.lip();
     Sparse<Blocks> pixels;
-    std::size_t count = 0;
     for_words<Blocks>(lists.significant_blocks, [&](std::size_t i) GPC_INLINE_LAMBDA {
       const Word found = side.decide(lip[i], plane[i]);
       lip[i] ^= found;
-      pixels.indices[count] = static_cast<std::uint32_t>(i);
-      pixels.word[count] = found;
-      count += Blocks || found != 0;
+      pixels.word[i] = found;
     });
-    pixels.found = count;
+    pixels.words = lists.significant_blocks;
     code_signs<false>(pixels);
   }
 
@@ -250,6 +242,20 @@ GPC_INLINE int walk(Side& side, const Member& member, Lists& lists, Word* plane,
   return Walk<Side, 0>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
 }
 
+// Fetches what a pass will need of a whole chunk, while the chunk before it is coded. The decoder gains
+// nothing from this.
+template <int Kind>
+GPC_INLINE void prefetch_pass(const Member& member, Lists* lists, int plane) {
+  if (!lists || member.shape->blocks < 64 || !member.codes(plane)) return;
+  const Word* bits = member.maps->planes + (plane - member.shift - member.maps->low) * 64;
+  if constexpr (Kind == kLis2 || Kind == kLis4) prefetch(lists->lis2), prefetch(lists->lis2 + 8);
+  for (int i = 0; i < 64; i += 8) {
+    prefetch(lists->lip() + (Kind == kRefinement ? 64 : 0) + i);
+    prefetch(bits + i);
+    if constexpr (Kind != kRefinement) prefetch(member.maps->sign + i);
+  }
+}
+
 class RawEncoder final : public StreamEncoder {
  public:
   explicit RawEncoder(std::vector<Member> members)
@@ -274,6 +280,7 @@ class RawEncoder final : public StreamEncoder {
       const ChunkMaps& maps = *member.maps;
       const int own = plane - member.shift, blocks = member.shape->blocks;
       const bool is_new = !lists_[index];
+      if (index + 1 < members_.size()) prefetch_pass<Kind>(members_[index + 1], lists_[index + 1], plane);
       if (is_new) {
         side.bits.write<false>(own < maps.top, 1);
         if (own >= maps.top) continue;
