@@ -29,7 +29,11 @@ def test_a_golden_file_decodes_as_it_always_has(name, backend):
 
 
 def test_exact_golden_files_hold_their_arrays():
-    exact = [(name, array) for name, array, _ in golden.recipes() if name != "pages" and gpucodec.info(stored(name)).exact]
+    exact = [
+        (name, array)
+        for name, array, _ in golden.recipes()
+        if name != "pages" and gpucodec.info(stored(name)).exact
+    ]
     assert len(exact) > 30
     for name, array in exact:
         assert gpucodec.decode(stored(name)).tobytes() == array.tobytes(), name

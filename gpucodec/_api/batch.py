@@ -58,7 +58,8 @@ def attempt(function: Callable[..., _T], *arguments: Any, **keywords: Any) -> _T
 
 def runs(weights: Iterable[int], limit: int) -> list[range]:
     """Cuts a batch into runs of items that weigh about `limit` together. No run starts at weight 0."""
-    starts, total, count = [], limit, 0
+    starts: list[int] = []
+    total, count = limit, 0
     for count, weight in enumerate(weights, 1):
         if total >= limit and (weight or not starts):
             starts.append(count - 1)

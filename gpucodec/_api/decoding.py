@@ -189,8 +189,10 @@ def _prepare(container: Container, options: DecodeOptions, out: Any, backend: Ba
     number, index = choose_page(len(header.pages), options.index)
     page = header.pages[number]
     check_samples((page,), options.max_samples)
-    choose = select_cached if options.region is None else select
-    selection = choose(page, options.reduce, options.region, index, options.channel_axis)
+    if options.region is None:
+        selection = select_cached(page, options.reduce, None, index, options.channel_axis)
+    else:
+        selection = select(page, options.reduce, options.region, index, options.channel_axis)
     array = _result(selection.shape, page.dtype, out, backend)
     result = array if out is None else out
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _K = TypeVar("_K")
 _V = TypeVar("_V")
 
 
-def sized_cache(is_large: Callable[[_K], bool]) -> Callable[[Callable[[_K], _V]], Callable[[_K], _V]]:
+def sized_cache(is_large: Callable[[Any], bool]) -> Callable[[Callable[[_K], _V]], Callable[[_K], _V]]:
     """Keeps the results for many small arguments, but only for the last few large ones."""
 
     def decorate(function: Callable[[_K], _V]) -> Callable[[_K], _V]:
@@ -16,7 +16,7 @@ def sized_cache(is_large: Callable[[_K], bool]) -> Callable[[Callable[[_K], _V]]
 
         @wraps(function)
         def cached(key: _K) -> _V:
-            return (large if is_large(key) else small)(key)  # type: ignore[arg-type]
+            return (large if is_large(key) else small)(key)
 
         return cached
 

@@ -41,7 +41,7 @@ def test_each_plane_tells_what_the_paper_tells_in_no_more_bits(coder, shape):
     plan, maps = untransformed(values)
     sets = [(y, x, 64) for y in range(0, shape[0], 64) for x in range(0, shape[1], 64)]
     oracle = reference.encode(values, sets=sets)
-    encoder = StreamEncoder(plan, maps, 0)
+    encoder = StreamEncoder(plan, maps, 0, "raw")
     sealed = coder.encode_maps([(plan, maps)], "raw", None, 1)
     payload = checkpoints.unseal(memoryview(sealed.seal(b"", b"")), sealed.length)
     stream = pieces.split(payload, 1, [0])[0]
@@ -60,7 +60,7 @@ def test_each_plane_tells_what_the_paper_tells_in_no_more_bits(coder, shape):
 def test_a_cut_never_gives_a_wrong_sign_or_bit(coder):
     values = coefficients(20, 27)
     plan, maps = untransformed(values)
-    stream = b"".join(StreamEncoder(plan, maps, 0).passes())
+    stream = b"".join(StreamEncoder(plan, maps, 0, "raw").passes())
     for length in range(1, len(stream) + 1):
         known = decoded(coder, plan, stream[:length])
         found = known != 0

@@ -1,10 +1,10 @@
 """A window's geometry as the kernels read it (kernels/cuda/tables.cuh), and the launches that it needs."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._format.caching import sized_cache
 from ..._format.geometry import HH, HL, LH, LL, Plan, Rect, Window
 from ..._format.maps import Maps
 from ..._format.transforms import TRANSFORMS, Transform
@@ -150,10 +150,11 @@ def _chunk_table(plan: Plan, numbers: Array, inverse: bool) -> Array:
     return table
 
 
-@lru_cache(maxsize=128)
-def _layout(plan: Plan, level: int, rect: Rect, inverse: bool) -> Layout:
+@sized_cache(lambda key: key[0].large)
+def _layout(key: tuple[Plan, int, Rect, bool]) -> Layout:
+    plan, level, rect, inverse = key
     return Layout(Window(plan, range(1), level, rect), inverse)
 
 
 def layout_for(window: Window, inverse: bool) -> Layout:
-    return _layout(window.plan, window.level, window.rect, inverse)
+    return _layout((window.plan, window.level, window.rect, inverse))
