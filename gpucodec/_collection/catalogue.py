@@ -63,7 +63,21 @@ class Catalogue:
                     yield from _members(folder.prefix, table)
                 if names.base(item.name) in table.files:
                     continue
+            if (
+                item.span
+                and names.is_stream(item.name)
+                and (twin := self._twin(folder.prefix, folder.names, item.name))
+            ):
+                yield Item(
+                    item.name, None, f"{twin.place.name} holds a file of this name too; delete one of them"
+                )
+                continue
             yield item._replace(rivals=_rivals(folder.prefix, folder.names, names.base(item.name)))
+
+    def _twin(self, prefix: str, listing: Sequence[str], name: str) -> Span | None:
+        """Where a shard holds the name of a loose file. The walk's listing saves making another."""
+        self._shards(prefix, listing)
+        return self.member(name)
 
     def member(self, name: str) -> Span | None:
         """Where a shard holds this name."""

@@ -11,7 +11,7 @@ from .._api import checks
 from .._api.options import parse_decode, parse_encode
 from .._errors import ArgumentError
 from .._files import kinds
-from . import lists, names
+from . import lists, names, shards
 from .catalogue import Catalogue, existing
 from .compress import Compress
 from .decompress import Decompress, format_of
@@ -133,18 +133,26 @@ def verify(
         loose=catalogue.is_file or catalogue.is_folder,
     )
 
+    shortened: set[str] = set()
+
+    def with_copies() -> Iterator[Item]:
+        for item in sources():
+            name = names.extended(item.name)
+            if name != item.name + names.SUFFIX:
+                shortened.add(name)
+            yield item._replace(member=catalogue.member(name))
+
     def without_sources() -> Iterator[Item]:
         for item in catalogue.items():
             if item.span is None or (
-                names.is_stream(item.name) and not (source / names.stem(item.name)).stat()
+                names.is_stream(item.name)
+                and item.name not in shortened
+                and not (source / names.stem(item.name)).stat()
             ):
                 yield item
 
     with Job(settings) as job:
-        job.run(
-            task,
-            lambda: (item._replace(member=catalogue.member(names.extended(item.name))) for item in sources()),
-        )
+        job.run(task, with_copies)
         if not single and files is None:
             job.run(alone, without_sources)
     return job.summary
@@ -199,6 +207,10 @@ def _plan(
             formats = names.SUFFIX if is_output(f"a{names.SUFFIX}") else ".png, .tif or .npy"
             wanted = f"a folder, or a name that ends in {formats}" if single and not sharded else "a folder"
             raise ArgumentError(f"the destination must be {wanted}, not {root}")
+    if not sharded and file_name is None and is_output is names.is_stream:
+        first = shards.numbered(root, 0)
+        if (stat := first.stat()) and stat.kind == "file" and shards.is_shard(first, stat.size):
+            raise ArgumentError(f"{root} holds shards; pass --shards again, or choose another destination")
     sources = root.name_of(source) if existing(source).kind == "folder" else None
     if sources == "":
         raise ArgumentError(f"the source and the destination are both {root}; choose another destination")

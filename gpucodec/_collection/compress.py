@@ -59,6 +59,8 @@ class Compress(StreamTask[_Source, bytes]):
                 "a lossless copy of a JPEG is several times larger than the JPEG. "
                 "Keep the JPEGs as they are, or give a rate such as --bpp 1.5"
             )
+        if not self.lossless and not self.single and outcome.format == "npy":
+            return ".npy arrays lose precision too. Compress any that hold labels apart, with no target"
         return None
 
     def load(self, item: Item, span: Span, desk: Desk) -> _Source | Outcome:
@@ -67,7 +69,11 @@ class Compress(StreamTask[_Source, bytes]):
             return self._not_an_image(item, span, desk)
         stamp = Stamp.of_source(item.name, data)
         present, picture = self.present(item, desk), None
-        stream = None if present is None else self.replaceable(item, present, stamp)
+        stream = (
+            None
+            if present is None
+            else self.replaceable(item, present, stamp, self.lossless or self.options.get("max_error") == 0)
+        )
         if (
             present
             and stream

@@ -15,6 +15,7 @@ from . import names, streams
 from .desk import Desk
 from .outcomes import Outcome, Status
 from .storage import Span
+from .streams import Stamp
 from .task import WritingTask
 from .walk import Item
 
@@ -29,6 +30,11 @@ def format_of(name: str) -> str | None:
 @dataclass(frozen=True, kw_only=True)
 class Decompress(WritingTask[tuple[bytes, StreamInfo], Picture]):
     options: Mapping[str, Any]
+
+    def advice(self, outcome: Outcome) -> str | None:
+        if self.options.get("reduce") and not self.single and outcome.format == "npy":
+            return ".npy arrays are reduced too. Restore any that hold labels apart, without --reduce"
+        return None
 
     def load(self, item: Item, span: Span, desk: Desk) -> tuple[bytes, StreamInfo] | Outcome:
         if not self.single and not names.is_stream(item.name):
@@ -71,7 +77,11 @@ def _restored_name(item: Item, picture: Picture, kind: str) -> str:
     if streams.NAME in picture.metadata:
         full = name.removesuffix(names.base(name)) + names.base(os.fsdecode(picture.metadata[streams.NAME]))
         name = full if names.extended(full) == item.name else name
-    if name != item.name and (picture.metadata.get(SOURCE) == kind.encode() or format_of(name) == kind):
+    if not names.is_safe(name):
+        return name  # for the destination to refuse
+    own_name = picture.metadata.get(streams.STAMP, b"")[8:12] == Stamp.of_source(name, b"").name
+    as_it_was = own_name and picture.metadata.get(SOURCE) == kind.encode()
+    if name != item.name and (as_it_was or format_of(name) == kind):
         return name
     taken = {names.stem(rival).lower() for rival in item.rivals}
     for number in count(1):

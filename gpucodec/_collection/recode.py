@@ -46,7 +46,7 @@ class Recode(StreamTask[tuple[bytes, StreamInfo], bytes]):
         present = self.present(item, desk)
         status: Status = "written" if present is None else "unchanged" if present == result else "replaced"
         if present is not None and status == "replaced":
-            stream = self.replaceable(item, present, Stamp.of_stream(source))
+            stream = self.replaceable(item, present, Stamp.of_stream(source), info(result).exact)
             # As when the source and the destination are given the wrong way round.
             if stream and stream.exact and not source.exact:
                 self.destination.require_overwrite(self.output_name(item), "is exact, and its source is not")

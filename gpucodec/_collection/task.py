@@ -10,7 +10,7 @@ from .._errors import Error, FormatError, LimitError
 from . import shards, streams
 from .allocator import keeping_buffers
 from .desk import Desk
-from .destination import Destination
+from .destination import Destination, RefusedError
 from .outcomes import Outcome, Status, failure
 from .storage import Span
 from .walk import Item
@@ -118,17 +118,24 @@ class StreamTask(WritingTask[Loaded, Result]):
 
     def present(self, item: Item, desk: Desk) -> bytes | None:
         with desk.workers.waiting():
-            span = (
-                item.member
-                if self.destination.sharded
-                else self.destination.present(item, self.output_name(item))
-            )
+            name = self.output_name(item)
+            span = self.destination.present(item, name)
+            if self.destination.sharded:
+                if span:
+                    raise RefusedError(
+                        f"{span.place} is there outside the shards, and the two could come to differ; "
+                        "give the shards a folder of their own"
+                    )
+                span = item.member
             return span.read() if span else None
 
-    def replaceable(self, item: Item, present: bytes, stamp: streams.Stamp | None) -> StreamInfo | None:
+    def replaceable(
+        self, item: Item, present: bytes, stamp: streams.Stamp | None, exact: bool
+    ) -> StreamInfo | None:
         """Describe the stream in an output's place, or give None for a damaged one.
 
         Raises if it is not an earlier copy of the source that has this stamp, unless told to overwrite.
+        `exact` says whether the new stream is.
         """
         name = self.output_name(item)
         try:
@@ -142,6 +149,10 @@ class StreamTask(WritingTask[Loaded, Result]):
             self.destination.require_overwrite(name, "exists, and is not from an earlier run on this file")
         elif theirs.name != stamp.name and theirs.content != stamp.content:
             self.destination.require_overwrite(name, "is the copy of another file")
+        elif stream.exact and not exact and theirs.content != stamp.content:
+            self.destination.require_overwrite(
+                name, "is the exact copy of other bytes, and the new one is lossy"
+            )
         return stream
 
     def put(self, item: Item, data: bytes, status: Status, desk: Desk, **facts: Any) -> Outcome:

@@ -1,5 +1,6 @@
 """`verify --against` answers whether the originals may be deleted."""
 
+import numpy as np
 import pytest
 from PIL import Image
 from support.image_files import contents, make, png, samples, saved
@@ -106,3 +107,48 @@ def test_transcoding_there_and_back_gives_the_same_collection(src, out, tmp_path
         tmp_path / "small", commands.Output(tmp_path / "fast", shards=shards), "raw", Settings()
     )
     assert contents(tmp_path / "fast") == contents(out)
+
+
+def test_a_name_is_never_both_loose_and_in_a_shard(src, out, tmp_path):
+    compress(src, out)
+    with pytest.warns(RuntimeWarning, match="outside the shards"):
+        assert compress(src, out, shards="1MB").counts == {"failed": 2}
+    sharded = tmp_path / "sharded"
+    compress(src, sharded, shards="1MB")
+    with pytest.raises(gpucodec.ArgumentError, match="holds shards"):
+        compress(src, sharded)
+    make(sharded, {"sub/b.png.gpc": (out / "a.png.gpc").read_bytes()})
+    assert "name too" in verify(sharded, src).failures["sub/b.png.gpc"]
+
+
+def test_a_lossy_copy_of_other_bytes_does_not_replace_an_exact_one(src, out, tmp_path):
+    compress(src, out)
+    before = contents(out)
+    other = make(tmp_path / "other", {"a.png": png(5)})
+    with pytest.warns(RuntimeWarning, match="--overwrite"):
+        compress(other, out, bpp=4)
+    compress(other, tmp_path / "packed")
+    assert not commands.truncate(tmp_path / "packed", commands.Output(out), {"bpp": 4}, Settings()).ok
+    assert contents(out) == before
+    assert compress(other, out, bpp=4, overwrite=True).counts == {"replaced": 1}
+
+
+def test_a_shortened_name_is_counted_once(tmp_path, out):
+    src = make(tmp_path / "src", {"n" * 250 + ".png": png(0)})
+    compress(src, out)
+    assert verify(out, src).counts == {"exact": 1}
+
+
+def test_a_renamed_stream_is_restored_with_a_suffix(src, out, tmp_path):
+    compress(src / "a.png", tmp_path / "one.gpc")
+    gpucodec.decompress_collection(tmp_path / "one.gpc", out)
+    assert list(contents(out)) == ["one.png"]
+
+
+def test_arrays_in_a_lossy_collection_get_a_warning(tmp_path, out):
+    src = make(tmp_path / "src", {"a.png": png(0)})
+    np.save(src / "labels.npy", np.arange(1000) % 7)
+    with pytest.warns(UserWarning, match="labels"):
+        compress(src, out, bpp=4)
+    with pytest.warns(UserWarning, match="labels"):
+        gpucodec.decompress_collection(out, tmp_path / "back", reduce=1)
