@@ -31,13 +31,15 @@ PYTHON
   "${pip[@]}" uninstall -y gpucodec
 }
 
+# This checks the packaging, so the quickest build will do.
+export CMAKE_ARGS=-DCMAKE_CXX_FLAGS_RELEASE=-O0
+
 git clone -q . "$work/clone"
 "$work/venv/bin/python" -m build --outdir "$work/dist" "$work/clone" >"$work/log" 2>&1 || { cat "$work/log"; exit 1; }
 "${pip[@]}" install --no-deps "$work"/dist/*.whl
 try native 0
 
-# The same sources again, so the quickest build will do.
-CMAKE_ARGS=-DCMAKE_CXX_FLAGS_RELEASE=-O0 "${pip[@]}" install --no-cache-dir --no-deps "git+file://$checkout"
+"${pip[@]}" install --no-cache-dir --no-deps "git+file://$checkout"
 try native 0
 
 CXX=no-such-compiler GPUCODEC_REQUIRE_EXTENSION=0 "${pip[@]}" install --no-cache-dir --no-deps "git+file://$checkout"

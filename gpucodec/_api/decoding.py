@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from copy import copy
 from typing import Any, Literal, NamedTuple
 
 from .. import _backends
@@ -227,7 +226,8 @@ def _run(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[Error |
             jobs.append(job)
         places.append(len(jobs) - 1)
     errors = backend.decode(jobs, threads)
-    return [errors[place] and copy(errors[place]) for place in places]  # each gets its own index
+    # Each needs its own index. copy() will not do: once Dask has loaded tblib, copies share their attributes.
+    return [(error := errors[place]) and type(error)(*error.args) for place in places]
 
 
 def _finish(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[Any]:

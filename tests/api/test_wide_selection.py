@@ -46,8 +46,9 @@ def test_reduce_keeps_the_level_at_any_depth(dtype, target):
 
 
 def test_floats_are_averaged_with_their_fractions():
-    array = np.arange(16.0).reshape(4, 4)
-    assert gpucodec.decode(gpucodec.encode(array), reduce=1).tolist() == [[2.5, 4.5], [10.5, 12.5]]
+    data = gpucodec.encode(np.array([[0.0, 1.0], [4.0, 5.0]]))
+    assert gpucodec.info(data).levels == 0
+    assert gpucodec.decode(data, reduce=1).tolist() == [[2.5]]
 
 
 @on_each_backend

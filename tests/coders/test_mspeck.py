@@ -10,7 +10,6 @@ from gpucodec._backends.numpy.maps import from_maps, to_maps
 from gpucodec._coders import native
 from gpucodec._coders import numpy as plain
 from gpucodec._coders.base import Part, PlanesMissingError, Source
-from gpucodec._coders.numpy.stream import StreamEncoder
 from gpucodec._format import checkpoints, pieces
 from gpucodec._format.geometry import LL, Layer, Plan, Rect
 from gpucodec._format.transforms import TRANSFORMS
@@ -27,6 +26,12 @@ def untransformed(values):
     return plan, to_maps(plan, {(0, LL): values[None, None]})
 
 
+def encoded(coder, plan, maps):
+    sealed = coder.encode_maps([(plan, maps)], "raw", None, 1)
+    payload = checkpoints.unseal(memoryview(sealed.seal(b"", b"")), sealed.length)
+    return pieces.split(payload, 1, [0])[0]
+
+
 def decoded(coder, plan, stream):
     payload = pieces.head(0, len(stream)) + stream
     source = Source(memoryview(b"".join(checkpoints.seal(payload))), len(payload), 1, "raw")
@@ -41,12 +46,9 @@ def test_each_plane_tells_what_the_paper_tells_in_no_more_bits(coder, shape):
     plan, maps = untransformed(values)
     sets = [(y, x, 64) for y in range(0, shape[0], 64) for x in range(0, shape[1], 64)]
     oracle = reference.encode(values, sets=sets)
-    encoder = StreamEncoder(plan, maps, 0, "raw")
-    sealed = coder.encode_maps([(plan, maps)], "raw", None, 1)
-    payload = checkpoints.unseal(memoryview(sealed.seal(b"", b"")), sealed.length)
-    stream = pieces.split(payload, 1, [0])[0]
-    assert stream[0] == encoder.planes == abs(values).max().item().bit_length()
-    for plane in range(encoder.planes):
+    stream = encoded(coder, plan, maps)
+    assert stream[0] == abs(values).max().item().bit_length()
+    for plane in range(stream[0]):
         bits = oracle.plane_ends[plane]
         theirs = reference.decode(oracle, max_bits=bits)
         ours = decoded(coder, plan, stream[: 1 + -(-bits // 8)])  # the prologue, and as many bits
@@ -60,7 +62,7 @@ def test_each_plane_tells_what_the_paper_tells_in_no_more_bits(coder, shape):
 def test_a_cut_never_gives_a_wrong_sign_or_bit(coder):
     values = coefficients(20, 27)
     plan, maps = untransformed(values)
-    stream = b"".join(StreamEncoder(plan, maps, 0, "raw").passes())
+    stream = encoded(coder, plan, maps)
     for length in range(1, len(stream) + 1):
         known = decoded(coder, plan, stream[:length])
         found = known != 0

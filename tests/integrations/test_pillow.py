@@ -53,7 +53,9 @@ def test_opening_reads_only_the_header_and_the_metadata(photo):
             self.count += len(data)
             return data
 
-    image = Image.open(file := Counting(saved(photo, icc_profile=b"profile")))
+    image = Image.open(
+        file := Counting(saved(photo, icc_profile=b"profile")), formats=["GPC"]
+    )  # others probe
     assert (image.size, image.mode, image.info["icc_profile"]) == ((300, 201), "RGB", b"profile")
     assert file.count < 200
     assert image.tobytes() == photo.tobytes()
