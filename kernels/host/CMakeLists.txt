@@ -1,4 +1,7 @@
 # Everything but the Python module, so that the fuzzers and the cross-build can link it too.
+cmake_minimum_required(VERSION 3.18...3.31)
+project(gpucodec_host LANGUAGES CXX)
+
 add_library(gpucodec_host STATIC
   avx2.cpp checkpoints.cpp kernels.cpp memory.cpp payload.cpp portable.cpp pyramid.cpp shape.cpp stream.cpp
   tables.cpp team.cpp context/cells.cpp context/coder.cpp context/nets.cpp)
