@@ -7,7 +7,7 @@ checkout=$PWD
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-python -m venv "$work/venv"
+python3 -m venv "$work/venv"
 pip=("$work/venv/bin/pip" -q)
 "${pip[@]}" install numpy build
 

@@ -4,18 +4,25 @@ Any exception but a gpucodec.Error is a finding, and so is any warning.
 """
 
 import contextlib
+import gc
 import sys
 import warnings
 import zlib
+from types import FunctionType
 
 import atheris
+from support.forge import header_of
 
-with atheris.instrument_imports(include=["gpucodec"]):
-    from support.forge import header_of
+import gpucodec
+from gpucodec._collection import names, shards
+from gpucodec._format import checkpoints, varint
 
-    import gpucodec
-    from gpucodec._collection import names, shards
-    from gpucodec._format import checkpoints, varint
+
+def instrument():
+    """atheris.instrument_imports cannot see through the loader of an editable install."""
+    for function in gc.get_objects():
+        if type(function) is FunctionType and str(function.__module__).startswith("gpucodec"):
+            atheris.instrument_func(function)
 
 
 def repaired(data):
@@ -58,6 +65,7 @@ def index(data):
 
 
 if __name__ == "__main__":
+    instrument()
     warnings.simplefilter("error")
     atheris.Setup([sys.argv[0], *sys.argv[2:]], {"header": header, "index": index}[sys.argv[1]])
     atheris.Fuzz()
