@@ -18,6 +18,8 @@ _SIDES = (
     ((-6, 0), "right", "center"),
     ((0, 5), "center", "bottom"),
     ((0, -6), "center", "top"),
+    ((5, 2), "left", "bottom"),
+    ((5, -3), "left", "top"),
 )
 
 
