@@ -9,12 +9,24 @@ from pathlib import Path
 import gpucodec
 from bench import images, peers, report
 from bench.compare import VerificationError
-from bench.suites import Setup, archive, arrays, classic, lossless, lossy, quality, scaling, small, transforms
+from bench.suites import (
+    Setup,
+    archive,
+    arrays,
+    classic,
+    lossless,
+    lossy,
+    quality,
+    scaling,
+    small,
+    start,
+    transforms,
+)
 from bench.timing import Timer
 
 _SUITES = {
     suite.__name__.rpartition(".")[2]: suite
-    for suite in (lossless, lossy, quality, transforms, archive, arrays, classic, small, scaling)
+    for suite in (lossless, lossy, quality, transforms, archive, arrays, classic, small, scaling, start)
 }
 
 
@@ -29,7 +41,7 @@ def main(argv: list[str] | None = None) -> int:
     ]
     report.print_table("Conditions", ("", ""), conditions, labels=2)
 
-    start = time.perf_counter()
+    began = time.perf_counter()
     targets, failed = [], []
     for name in arguments.suites or _SUITES:
         print(f"## {name}\n\n{_SUITES[name].__doc__}\n", flush=True)
@@ -47,7 +59,7 @@ def main(argv: list[str] | None = None) -> int:
             failed.append("cuda")
 
     met = sum(target.met for target in targets)
-    print(f"## Summary\n\n{met} of {len(targets)} targets met, in {time.perf_counter() - start:.0f} s.\n")
+    print(f"## Summary\n\n{met} of {len(targets)} targets met, in {time.perf_counter() - began:.0f} s.\n")
     report.print_targets((target for target in targets if not target.met), "Missed")
     if failed:
         print(f"Failed: {', '.join(failed)}.")

@@ -1,11 +1,8 @@
 """A fast codec for images and arrays: store once, read back at any byte budget, resolution or region."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._api.decoding import decode, decode_batch
-from ._api.encoding import encode, encode_batch
-from ._api.streams import PageInfo, StreamInfo, info, truncate
-from ._api.transcode import transcode
 from ._errors import (
     ArgumentError,
     BackendError,
@@ -41,14 +38,28 @@ __all__ = [
     "truncate",
 ]
 
+_HOMES = {
+    "._api.decoding": ("decode", "decode_batch"),
+    "._api.encoding": ("encode", "encode_batch"),
+    "._api.streams": ("PageInfo", "StreamInfo", "info", "truncate"),
+    "._api.transcode": ("transcode",),
+    "._collection": ("compress_collection", "decompress_collection"),
+}
+"""Each is imported on first use, so that a program waits only for the parts that it calls."""
+
 if TYPE_CHECKING:
+    from ._api.decoding import decode, decode_batch
+    from ._api.encoding import encode, encode_batch
+    from ._api.streams import PageInfo, StreamInfo, info, truncate
+    from ._api.transcode import transcode
     from ._collection import compress_collection, decompress_collection
 else:
 
     def __getattr__(name: str) -> object:
-        # The collections pull in the image libraries, which `import gpucodec` must not wait for.
-        if name in ("compress_collection", "decompress_collection"):
-            from . import _collection
-
-            return getattr(_collection, name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return globals().setdefault(name, getattr(import_module(home, __name__), name))
         raise AttributeError(f"module 'gpucodec' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

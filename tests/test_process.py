@@ -20,12 +20,29 @@ def run(script):
     return done.stdout.split()
 
 
-def test_import_loads_nothing_but_numpy_and_the_standard_library():
+def test_a_round_trip_loads_nothing_but_numpy_the_standard_library_and_its_own_parts():
     loaded = run(
-        "import sys, numpy; before = set(sys.modules); import gpucodec;"
-        "print(*{name.split('.')[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)"
+        "import sys, numpy; before = set(sys.modules); from gpucodec import decode, encode, info, transcode;"
+        "decode(encode(numpy.zeros((9, 9), 'uint8'))); print(*set(sys.modules) - before)"
     )
-    assert set(loaded) - {"numpy"} == {"gpucodec"}
+    assert {name.split(".")[0] for name in loaded} - sys.stdlib_module_names - {"numpy"} == {"gpucodec"}
+    unused = {"_backends.cuda", "_backends.numpy", "_coders.numpy", "_collection", "_api.values.survey"}
+    assert not unused & {name.removeprefix("gpucodec.") for name in loaded}
+
+
+def test_threads_may_make_the_first_calls_at_once():
+    script = """
+import sys, numpy as np, gpucodec
+from concurrent.futures import ThreadPoolExecutor
+sys.setswitchinterval(1e-5)
+field = np.arange(900.0).reshape(30, 30)
+def use(number):
+    getattr(gpucodec, gpucodec.__all__[-number])
+    data = gpucodec.encode(field, backend=("native", "numpy")[number % 2], psnr=(40, None)[number % 3 > 0])
+    return gpucodec.decode(gpucodec.transcode(data, entropy="context")).shape == field.shape
+print(*set(ThreadPoolExecutor(9).map(use, range(1, 10))))
+"""
+    assert run(script) == ["True"]
 
 
 def test_without_the_extension_it_works_and_warns_once():

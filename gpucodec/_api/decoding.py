@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from .. import _backends
 from .._backends.base import Array, Backend, DecodeJob
@@ -15,7 +15,9 @@ from .averaging import average
 from .limits import check_samples
 from .options import DecodeOptions, parse_decode, parse_device
 from .selection import choose_page, select, select_cached
-from .values.joining import Joining
+
+if TYPE_CHECKING:
+    from .values.joining import Joining
 
 _PER_ITEM = ("max_bytes", "bpp", "region", "index")
 _RUN_BYTES = 1 << 16
@@ -28,7 +30,7 @@ class _Task(NamedTuple):
     pending: Array | None
     """The view of the result that the job's output must still be brought into, if any."""
     halvings: int
-    joining: Joining | None = None
+    joining: "Joining | None" = None
     """What makes the result, if the page is not one plain layer."""
 
 
@@ -201,6 +203,8 @@ def _prepare(container: Container, options: DecodeOptions, out: Any, backend: Ba
         return _Task(DecodeJob(source, (), ()), result, None, 0)
     view = layout.by_picture(array.view("uint8") if page.dtype == "bool" else array, selection.channel_axis)
     if page.values is not None:
+        from .values.joining import Joining
+
         joining = Joining(page, selection, sum(streams[:number]), container.complete, backend.namespace(view))
         return _Task(DecodeJob(source, joining.parts, joining.outputs), result, view, 0, joining)
     window = selection.window(page.plans[0])

@@ -14,7 +14,6 @@ from .._format.header import Header
 from .._format.page import COLOUR_CHANNELS, COLOURS, DTYPES, PageHeader, check_limits, other_axes
 from .._format.transforms import Transform
 from . import batch, checks, layout
-from . import psnr as psnr_target
 from .options import EncodeOptions, parse_encode
 from .pages import Page, Pages
 from .streams import room_for
@@ -154,9 +153,9 @@ def _prepare(value: Any, options: EncodeOptions, backend: Backend, threads: int)
     """What is left for the back end, or the stream itself if it took a search."""
     given = _pages_of(value)
     if options.psnr is not None:
-        return psnr_target.encode(
-            [_samples_of(p, options, backend) for p in given], options, backend, threads
-        )
+        from . import psnr
+
+        return psnr.encode([_samples_of(p, options, backend) for p in given], options, backend, threads)
     pages: list[PageHeader] = []
     layers: list[tuple[Plan, Array]] = []
     for each in given:

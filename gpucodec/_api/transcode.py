@@ -7,12 +7,11 @@ import numpy as np
 
 from .. import _backends
 from .._coders.base import Part, Source
-from .._coders.numpy.mspeck import LIP, LIS2, LIS4, REFINEMENT
 from .._format import checkpoints
 from .._format.container import open_container
 from .._format.geometry import Plan
 from .._format.maps import Maps
-from .._format.marks import Mark
+from .._format.marks import LIP, LIS2, LIS4, REFINEMENT, Mark
 from . import checks
 from .limits import check_samples
 from .options import ENTROPY_MODES, parse_decode

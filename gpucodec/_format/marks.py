@@ -1,6 +1,9 @@
-"""The stop mark, with which a stream ends early on purpose. Only `transcode` writes one."""
+"""A plane's passes, and the stop mark that ends a stream early at one. Only `transcode` writes a mark."""
 
 from typing import NamedTuple
+
+LIP, LIS2, LIS4, REFINEMENT = range(4)
+PASSES = 4
 
 
 class Mark(NamedTuple):

@@ -1,21 +1,27 @@
 """Codes one page as its target needs: as it is, or through a grid of values."""
 
+from typing import TYPE_CHECKING
+
 from ..._backends.base import Array, Backend, EncodeJob
 from ..._format.geometry import Plan
 from ..._format.page import PageHeader
 from ..._format.values import MASK_RANK
-from . import steps
-from .splitting import Coded, split
-from .survey import survey
+
+if TYPE_CHECKING:
+    from .splitting import Coded
 
 _HEAD_GROWTH = 5 * 4 * 4
 """Among other streams, the head of a round's first piece may grow by 5 bytes: 4 passes of 4 planes."""
 
 
-def code(page: PageHeader, samples: Array, bound: float, backend: Backend) -> Coded:
+def code(page: PageHeader, samples: Array, bound: float, backend: Backend) -> "Coded":
     """With a reversible transform, the complete stream holds the bound, which is 0 for lossless."""
     if not page.wide and bound < 1:
         return page, [(page.plans[0], samples)]
+    from . import steps
+    from .splitting import split
+    from .survey import survey
+
     xp = backend.namespace(samples)
     found = survey(samples, xp)
     if page.transform.reversible:

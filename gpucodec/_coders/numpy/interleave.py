@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..._format import checkpoints, pieces
-from .mspeck import PASSES, REFINEMENT
+from ..._format.marks import PASSES, REFINEMENT
 from .stream import StreamEncoder
 
 _SHORTEST_PIECE = 64

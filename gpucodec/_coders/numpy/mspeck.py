@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._format.maps import morton_positions
+from ..._format.marks import LIP, LIS4, REFINEMENT
 
 Bits = NDArray[np.bool_]
-LIP, LIS2, LIS4, REFINEMENT = range(4)
-PASSES = 4
 _FAMILY = np.dtype("<u4")
 
 

@@ -10,13 +10,12 @@ from ..._errors import FormatError
 from ..._format import varint
 from ..._format.geometry import MAX_PLANES, Plan
 from ..._format.maps import Maps
-from ..._format.marks import Mark
+from ..._format.marks import LIP, PASSES, REFINEMENT, Mark
 from ..base import PlanesMissingError
 from . import mspeck
 from .context import walk as context
 from .context.cells import Cells, places_of
 from .context.ranges import RangeDecoder, RangeEncoder
-from .mspeck import LIP, PASSES, REFINEMENT
 
 _MARKED, _RESERVED = 64, 128
 """The bits of a stream's first byte above its number of planes."""

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._format.geometry import Layer
-from ..mspeck import LIP, LIS4, REFINEMENT, Bits, gather, shape_of, spread
+from ...._format.marks import LIP, LIS4, REFINEMENT
+from ..mspeck import Bits, gather, shape_of, spread
 from .cells import COLUMN, ROW, Cells, Place, View
 from .model import Model, facts_of, refinement_net, sign_net, significance_net
 from .ranges import RangeDecoder, RangeEncoder
