@@ -18,6 +18,7 @@ void build(Shape& shape, int height, int width) {
     (last ? shape.last : shape.first)[kLevelStart[level] + bit / 64] |= Word{1} << bit % 64;
   };
   for (shape.root = 3; 1 << shape.root < std::max(height, width);) ++shape.root;
+  shape.whole = height % 8 == 0 && width % 8 == 0;
   for (int block = 0; block < 64; ++block) {
     if (!exists(3, block)) continue;
     const int slot = shape.blocks++, row = morton_column(block >> 1);

@@ -13,7 +13,8 @@ constexpr int kMapWords = 87;
 
 struct Shape {
   int blocks;
-  int root;  // the level of the set that covers the chunk, at least 3
+  int root;    // the level of the set that covers the chunk, at least 3
+  bool whole;  // no block is cut by an edge
   Word block_exists;
   std::uint8_t slot[8][8];
   Word row_slots[8];

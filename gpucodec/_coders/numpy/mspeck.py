@@ -93,7 +93,7 @@ class _Walk(ABC):
         tested = found.nonzero()[0]
         found[tested] = self._decide(level, tested)
         # The last child is in doubt only if a sibling is significant.
-        tested = (first.astype(bool) * last).view(bool).nonzero()[0]
+        tested = (np.sign(first) * last).view(bool).nonzero()[0]
         first |= last
         found[tested] = self._decide(level, tested)
         self._families[level] ^= first
@@ -198,12 +198,12 @@ class ChunkEncoder(_Walk):
         self.run(kind)
 
     def _decide(self, level: int, tested: NDArray[np.intp]) -> Bits:
-        bits = self._truth[level].take(tested)
+        bits = self._truth[level][tested]
         self._out.parts.append(bits)
         return bits
 
     def _signs(self, found: NDArray[np.intp]) -> None:
-        self._out.parts.append(self._sign.take(found))
+        self._out.parts.append(self._sign[found])
 
     def _refine(self, members: NDArray[np.intp]) -> None:
         self._decide(0, members)

@@ -32,7 +32,7 @@ GPC_INLINE Word any_in_nibbles(Word word) {
 
 GPC_INLINE Word extract(Word word, Word mask) { return _pext_u64(word, mask); }
 GPC_INLINE Word deposit(Word bits, Word mask) { return _pdep_u64(bits, mask); }
-GPC_INLINE Word children_of(Word sets) { return _pdep_u64(sets, kNibbles) * 15; }
+GPC_INLINE Word to_nibbles(Word sets) { return _pdep_u64(sets, kNibbles); }
 GPC_INLINE Word parents_of(Word word) { return _pext_u64(any_in_nibbles(word), kNibbles); }
 
 #else
@@ -73,11 +73,11 @@ GPC_INLINE Word deposit(Word bits, Word mask) {
   return word;
 }
 
-GPC_INLINE Word children_of(Word sets) {
+GPC_INLINE Word to_nibbles(Word sets) {
   sets = (sets | sets << 24) & 0x000000ff000000ff;
   sets = (sets | sets << 12) & 0x000f000f000f000f;
   sets = (sets | sets << 6) & 0x0303030303030303;
-  return ((sets | sets << 3) & kNibbles) * 15;
+  return (sets | sets << 3) & kNibbles;
 }
 
 GPC_INLINE Word parents_of(Word word) {

@@ -192,22 +192,25 @@ void pack_strip(const BandMaps& to, int y, int x0, int x1, Strip<const T> strip)
 }
 
 #if GPC_AVX2
-// Up to 8 planes of two blocks as bytes. Vector j has rows 2j and 2j + 1, with one block in each lane.
+// Rows 2j and 2j + 1 of two blocks' words, as bytes of 0 or 255, with one block in each lane.
 // Byte k of a word is 2 rows of 4 columns, so a shuffle and a bit test undo the Morton order.
-GPC_INLINE void plane_bytes(const Word* planes, int stride, int count, Ints* bytes) {
+GPC_INLINE Ints bits_as_bytes(Ints words, int j) {
   const Ints bit = _mm256_setr_epi32(0x20100201, 0x20100201, ~0x7fbff7fb, ~0x7fbff7fb,  //
                                      0x20100201, 0x20100201, ~0x7fbff7fb, ~0x7fbff7fb);
   const Ints top_rows =
       _mm256_setr_epi32(0, 0x02020202, 0, 0x02020202, 0x08080808, 0x0a0a0a0a, 0x08080808, 0x0a0a0a0a);
+  const Ints source = _mm256_add_epi8(top_rows, _mm256_set1_epi8(static_cast<char>(j % 2 + j / 2 * 4)));
+  return _mm256_cmpeq_epi8(_mm256_and_si256(_mm256_shuffle_epi8(words, source), bit), bit);
+}
+
+// Up to 8 planes of two blocks as bytes, in that order. An average shifts each plane in from the top.
+GPC_INLINE void plane_bytes(const Word* planes, int stride, int count, Ints* bytes) {
   for (int j = 0; j < 4; ++j) bytes[j] = _mm256_setzero_si256();
-  for (int n = count - 1; n >= 0; --n) {
+  for (int n = 0; n < count; ++n) {
     const Ints words = in_both_lanes(planes + n * stride);
-    for (int j = 0; j < 4; ++j) {
-      const Ints source = _mm256_add_epi8(top_rows, _mm256_set1_epi8(static_cast<char>(j % 2 + j / 2 * 4)));
-      const Ints set = _mm256_cmpeq_epi8(_mm256_and_si256(_mm256_shuffle_epi8(words, source), bit), bit);
-      bytes[j] = _mm256_sub_epi8(_mm256_add_epi8(bytes[j], bytes[j]), set);
-    }
+    for (int j = 0; j < 4; ++j) bytes[j] = _mm256_avg_epu8(bytes[j], bits_as_bytes(words, j));
   }
+  for (int j = 0; j < 4; ++j) bytes[j] = _mm256_srli_epi16(bytes[j], 8 - count);
 }
 
 // `reconstruct` in 16-bit lanes: for up to 15 planes if they are exact, or else 10.
@@ -215,10 +218,10 @@ template <bool Exact, class T>
 GPC_INLINE void reconstruct_narrow(const BandMaps& from, const ChunkMaps& maps, int slot, int stride,
                                    Strip<T> to) {
   const int count = maps.top - maps.low;
-  Ints low[4], high[4] = {}, negative[4];
+  Ints low[4], high[4] = {};
   plane_bytes(maps.planes + slot, stride, std::min(count, 8), low);
   if (count > 8) plane_bytes(maps.planes + slot + 8 * stride, stride, count - 8, high);
-  plane_bytes(maps.sign + slot, 0, 1, negative);
+  const Ints signs = in_both_lanes(maps.sign + slot);
   // In 32nds, by the known bits: 0, 1, 2, 3, and more.
   const long long fresh = from.layer->fresh_offset, refined = from.layer->refined_offset;
   const long long tables[] = {fresh * 0x02020100 + (refined << 33), fresh << 8 | refined * 0x0101010000};
@@ -227,7 +230,7 @@ GPC_INLINE void reconstruct_narrow(const BandMaps& from, const ChunkMaps& maps, 
   for (int j = 0; j < 4; ++j) {
     const Ints most = _mm256_or_si256(low[j], _mm256_slli_epi16(high[j], 2));
     const Ints offset = _mm256_shuffle_epi8(offsets, _mm256_min_epu8(most, _mm256_set1_epi8(4)));
-    const Ints sign = _mm256_sub_epi8(_mm256_setzero_si256(), negative[j]);
+    const Ints sign = bits_as_bytes(signs, j);
     for (int row = 0; row < 2; ++row) {
       const auto widen = [row](Ints a, Ints b) {
         return row ? _mm256_unpackhi_epi8(a, b) : _mm256_unpacklo_epi8(a, b);

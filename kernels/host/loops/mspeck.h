@@ -56,6 +56,9 @@ struct Sparse {
 template <int N, class Body>
 GPC_INLINE void for_words(Word words, const Body& body) {
   if constexpr (N) {
+#ifdef __GNUC__
+#pragma GCC unroll 4
+#endif
     for (std::size_t i = 0; i < N; ++i) body(i);
   } else {
     for (; words; words &= words - 1) body(lowest_bit(words));
@@ -63,7 +66,8 @@ GPC_INLINE void for_words(Word words, const Body& body) {
 }
 
 // The passes over one chunk in one plane. Blocks is the chunk's number of blocks, or 0 for any number.
-template <class Side, int Blocks>
+// Whole says that no edge cuts a block.
+template <class Side, int Blocks, bool Whole = false>
 struct Walk {
   static constexpr int kUpperWords = Blocks ? 1 : 0;  // in the maps of levels 1 and 2
 
@@ -89,20 +93,21 @@ struct Walk {
   GPC_INLINE void split(int level, const Word* parents, int parent_words, const Word* truth, Word* list,
                         Sparse<N>& found) {
     const Word *first = shape.first + kLevelStart[level], *last = shape.last + kLevelStart[level];
-    Word words = 0, lasts[N ? N : 64];
+    const bool whole = Whole && level < 3;  // then every set has four children
+    Word words = 0, sets[N ? N : 64];
     for (int i = 0; !N && i < parent_words; ++i) words |= nonzero_quarters(parents[i]) << 4 * i;
     for_words<N>(words, [&](std::size_t i) GPC_INLINE_LAMBDA {
-      const Word children = children_of(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
-      const Word firsts = children & first[i];
-      lasts[i] = children & last[i];
-      list[i] |= firsts;
-      found.word[i] = side.decide(firsts, truth[i]);
+      sets[i] = to_nibbles(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
+      found.word[i] = side.decide(whole ? sets[i] * 7 : sets[i] * 15 & first[i], truth[i]);
     });
     for_words<N>(words, [&](std::size_t i) GPC_INLINE_LAMBDA {
-      const Word own = lasts[i], before = found.word[i], in_doubt = own & any_in_nibbles(before) * 15;
+      const Word before = found.word[i];  // never a nibble's top bit, so adding 7 carries there if it has any
+      const Word any = (before + 7 * kNibbles) & 8 * kNibbles;
+      const Word own = whole ? sets[i] * 8 : sets[i] * 15 & last[i];
+      const Word in_doubt = whole ? any : own & (any >> 3) * 15;
       const Word significant = before | side.decide(in_doubt, truth[i]) | (own ^ in_doubt);
       found.word[i] = significant;
-      list[i] = (list[i] | own) ^ significant;
+      list[i] |= (whole ? sets[i] * 15 : (sets[i] * 15 & first[i]) | own) ^ significant;
     });
     found.words = words;
   }
@@ -166,6 +171,7 @@ struct Walk {
 
   // In the chunk's first plane, `is_new` says that the set which covers it has just been found significant.
   GPC_INLINE void lis4_pass(bool is_new) {
+    static_assert(Blocks <= 4);
     const int pair_words = ceil_shift(blocks(), 2), quad_words = ceil_shift(blocks(), 4);
     const bool has_large = is_new || (lists.large[0] | lists.large[1] | lists.large[2]);
     if (!has_large && !(lists.lis4[0] | lists.lis4[1] | lists.lis4[2] | lists.lis4[3])) return;
@@ -192,11 +198,13 @@ struct Walk {
       new_blocks = extract(new_blocks, shape.block_exists);
       lists.significant_blocks |= new_blocks;
     }
-    Word quads[4], pairs[Blocks ? 1 : 16] = {};
+    Word quads[4];
+    Sparse<kUpperWords> pairs;
+    unrolled<Blocks ? 1 : 16>([&](auto i) { pairs.word[i] = 0; });
     test_list(lists.lis4, quad_truth, quad_words, quads);
     split_sets<kUpperWords>(2, &new_blocks, 1, quad_truth, lists.lis4, quads);
-    split_sets<kUpperWords>(1, quads, quad_words, lists.truth, lists.lis2, pairs);
-    split_to_pixels(pairs);
+    split(1, quads, quad_words, lists.truth, lists.lis2, pairs);
+    split_to_pixels(pairs.word);
   }
 
   // Refines the first `covered` blocks, or as many of them as the bits last for, and gives that number.
@@ -239,6 +247,13 @@ GPC_INLINE int walk(Side& side, const Member& member, Lists& lists, Word* plane,
     return Walk<Side, 1>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
   if (shape.blocks == 4)
     return Walk<Side, 4>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+  if constexpr (Kind == kLis2 || Kind == kLis4) {
+    if (shape.whole)
+      return Walk<Side, 0, true>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+  } else {
+    if (lists.significant_blocks == ~Word{0})
+      return Walk<Side, 64>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+  }
   return Walk<Side, 0>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
 }
 
