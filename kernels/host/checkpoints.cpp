@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstring>
+#include <utility>
 
 #include "kernels.h"
 
@@ -20,24 +21,36 @@ std::size_t segment_start(std::size_t segment) {
   return segment ? kFirst << (segment - 1) : 0;
 }
 
+// Calls body(place in the sealed form, size) for each segment's part of a run of the payload.
+template <class Body>
+void for_parts(std::size_t position, std::size_t count, const Body& body) {
+  while (count) {
+    const std::size_t segment = segment_of(position),
+                      part = std::min(count, segment_start(segment + 1) - position);
+    body(position + kCrcBytes * segment, part);
+    position += part, count -= part;
+  }
+}
+
 }  // namespace
 
 std::size_t sealed_size(std::size_t length) {
   return length ? length + kCrcBytes * (segment_of(length - 1) + 1) : 0;
 }
 
-void Sealer::append(const std::uint8_t* bytes, std::size_t count) {
-  while (count && position_ < length_) {
-    const std::size_t segment = segment_of(position_), end = std::min(length_, segment_start(segment + 1));
-    const std::size_t part = std::min(count, end - position_);
-    std::memcpy(next_, bytes, part);
-    next_ += part, bytes += part, position_ += part, count -= part;
-    if (position_ < end) return;
-    const std::size_t size = end - segment_start(segment);
-    crc_ = kernels().crc32(crc_, next_ - size, size);
-    std::memcpy(next_, &crc_, kCrcBytes);
-    next_ += kCrcBytes;
-  }
+void Sealer::write(std::size_t position, const std::uint8_t* bytes, std::size_t count) const {
+  if (position >= length_) return;
+  for_parts(position, std::min(count, length_ - position), [&](std::size_t place, std::size_t part) {
+    std::memcpy(sealed_ + place, std::exchange(bytes, bytes + part), part);
+  });
+}
+
+void Sealer::finish() const {
+  std::uint32_t crc = 0;
+  for_parts(0, length_, [&](std::size_t place, std::size_t part) {
+    crc = kernels().crc32(crc, sealed_ + place, part);
+    std::memcpy(sealed_ + place + part, &crc, kCrcBytes);
+  });
 }
 
 Sealed::Sealed(std::span<const std::uint8_t> bytes, std::size_t length) : bytes_(bytes), length_(length) {
@@ -71,12 +84,9 @@ std::uint8_t Sealed::at(std::size_t position) const {
 }
 
 void Sealed::copy(std::size_t position, std::size_t count, std::uint8_t* to) const {
-  while (count) {
-    const std::size_t segment = segment_of(position),
-                      part = std::min(count, segment_start(segment + 1) - position);
-    std::memcpy(to, bytes_.data() + position + kCrcBytes * segment, part);
-    to += part, position += part, count -= part;
-  }
+  for_parts(position, count, [&](std::size_t place, std::size_t part) {
+    std::memcpy(std::exchange(to, to + part), bytes_.data() + place, part);
+  });
 }
 
 }  // namespace gpc

@@ -11,17 +11,17 @@ namespace gpc {
 
 std::size_t sealed_size(std::size_t length);
 
-// Writes a payload into its sealed form, in order.
+// Writes a payload into its sealed form: the bytes, in any order and from any thread, and then the CRCs.
 class Sealer {
  public:
-  Sealer(std::uint8_t* sealed, std::size_t length) : next_(sealed), length_(length) {}
+  Sealer(std::uint8_t* sealed, std::size_t length) : sealed_(sealed), length_(length) {}
   // Whatever goes beyond the length is dropped.
-  void append(const std::uint8_t* bytes, std::size_t count);
+  void write(std::size_t position, const std::uint8_t* bytes, std::size_t count) const;
+  void finish() const;
 
  private:
-  std::uint8_t* next_;
-  std::size_t length_, position_ = 0;
-  std::uint32_t crc_ = 0;
+  std::uint8_t* sealed_;
+  std::size_t length_;
 };
 
 // A sealed payload, perhaps cut short.

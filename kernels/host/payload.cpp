@@ -51,7 +51,8 @@ int Payload::Piece::head(std::uint8_t* to) const {
   return skipped < kJump ? count : count + write_varint(skipped - kJump, to + count);
 }
 
-Payload::Payload(std::span<LayerMaps> layers, Entropy entropy, std::optional<std::size_t> room, Team& team) {
+Payload::Payload(std::span<LayerMaps> layers, Entropy entropy, std::optional<std::size_t> room, Team& team)
+    : threads_(team.size()) {
   std::map<int, std::vector<std::size_t>> ranks;
   for (LayerMaps& maps : layers) {
     for (std::int64_t stream = 0; stream < maps.layer->streams(); ++stream) {
@@ -100,7 +101,7 @@ void Payload::send(std::size_t number, std::size_t end) {
   const std::size_t start = std::exchange(streams_[number].sent, end), count = streams_.size();
   const std::size_t last = pieces_.empty() ? count - 1 : pieces_.back().stream;
   if (pieces_.empty() || number != last)
-    pieces_.push_back({number, (number + count - last - 1) % count, start, 0});
+    pieces_.push_back({number, (number + count - last - 1) % count, start, 0, length_});
   else
     length_ -= pieces_.back().head(head);
   pieces_.back().length += end - start;
@@ -108,12 +109,23 @@ void Payload::send(std::size_t number, std::size_t end) {
 }
 
 void Payload::seal(std::uint8_t* to) const {
-  Sealer sealer(to, length_);
-  for (const Piece& piece : pieces_) {
-    std::uint8_t head[2 * kLongestVarint];
-    sealer.append(head, piece.head(head));
-    sealer.append(streams_[piece.stream].encoder->bytes() + piece.start, piece.length);
-  }
+  const Sealer sealer(to, length_);
+  Team team(threads_, length_ / 8);
+  // A long run for each thread, or they would wait for each other's page faults.
+  const auto first_of = [&](std::size_t share) {
+    const std::size_t position = (length_ * share + team.size() - 1) / team.size();
+    return std::ranges::lower_bound(pieces_, position, {}, &Piece::position);
+  };
+  team.run(team.size(), [&](std::size_t share) {
+    for (const Piece& piece : std::span(first_of(share), first_of(share + 1))) {
+      std::uint8_t head[2 * kLongestVarint];
+      const int size = piece.head(head);
+      sealer.write(piece.position, head, size);
+      sealer.write(piece.position + size, streams_[piece.stream].encoder->bytes() + piece.start,
+                   piece.length);
+    }
+  });
+  sealer.finish();
 }
 
 Decoded decode_payload(const Source& source, std::span<const Part> parts, Team& team) {

@@ -28,6 +28,7 @@ class Payload {
   };
   struct Piece {
     std::size_t stream, skipped, start, length;
+    std::size_t position;  // of its head in the payload
     int head(std::uint8_t* to) const;
   };
 
@@ -38,6 +39,7 @@ class Payload {
   std::vector<Piece> pieces_;
   std::size_t length_ = 0;
   bool complete_ = true;
+  int threads_;
 };
 
 struct Source {

@@ -79,6 +79,14 @@ def test_the_thread_count_changes_nothing(transform):
         assert results(array, transform, reads, threads=7) == expected
 
 
+@pytest.mark.parametrize("size", [None, 6_500_001])
+def test_threads_seal_a_long_payload_alike(size):
+    array, options = noise((1500, 1500, 3), "uint8"), {"transform": "cdf53", "size": size}
+    expected = gpucodec.encode(array, threads=1, **options)
+    assert len(expected) > 6 << 20  # enough for three threads
+    assert all(gpucodec.encode(array, threads=threads, **options) == expected for threads in (2, 7))
+
+
 def test_every_prefix_decodes_alike(each_instruction_set):
     data = gpucodec.encode(photo(11, 19, 0))
     for length in range(gpucodec.info(data).header_size, len(data)):

@@ -85,7 +85,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   use_kernels(options & kPortableLoops ? "portable" : supported_kernels().back().name);
 
   std::vector<std::uint8_t> whole(sealed_size(length));
-  Sealer(whole.data(), length).append(data + 3, length);
+  const Sealer sealer(whole.data(), length);
+  sealer.write(0, data + 3, length);
+  sealer.finish();
   if (options & kLeaveCrcs) whole.assign(data + 3, data + size);
   const std::vector<std::uint8_t> cut(whole.begin(),
                                       whole.end() - std::min<std::size_t>(data[2], whole.size()));
