@@ -36,7 +36,7 @@ def _threads(setup: Setup, batches: dict[str, list[np.ndarray]]) -> Iterator[Tar
     if cores() < 2:
         print("This machine has one core, so threads were not measured.\n")
         return
-    timer = dataclasses.replace(setup.timer, cpu_time=False)
+    timer = dataclasses.replace(setup.timer, cpu_time=False, repeats=3 * setup.timer.repeats)  # the noisiest
     rows = []
     for name, batch in batches.items():
         encode = partial(gpucodec.encode_batch, batch, backend=setup.backend)
