@@ -3,8 +3,8 @@ cmake_minimum_required(VERSION 3.18...3.31)
 project(gpucodec_host LANGUAGES CXX)
 
 add_library(gpucodec_host STATIC
-  avx2.cpp checkpoints.cpp kernels.cpp memory.cpp payload.cpp portable.cpp pyramid.cpp shape.cpp stream.cpp
-  tables.cpp team.cpp context/cells.cpp context/coder.cpp context/nets.cpp)
+  avx2.cpp avx2_no_pext.cpp checkpoints.cpp kernels.cpp memory.cpp payload.cpp portable.cpp pyramid.cpp shape.cpp
+  stream.cpp tables.cpp team.cpp context/cells.cpp context/coder.cpp context/nets.cpp)
 set_target_properties(gpucodec_host PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(gpucodec_host PUBLIC cxx_std_20)
 target_include_directories(gpucodec_host PUBLIC .)

@@ -56,8 +56,7 @@ const std::vector<Kernels>& supported_kernels() {
     std::vector<Kernels> list{kPortable};
 #ifdef GPC_X86
     if (has_avx2()) {
-      list.push_back({"avx2-no-pext", kAvx2.analyse, kAvx2.synthesise, kPortable.encoder, kPortable.decoder,
-                      kAvx2.crc32});
+      list.push_back(without_pext(kAvx2));
       list.insert(list.end() - has_slow_pext(), kAvx2);
     }
 #endif

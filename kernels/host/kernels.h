@@ -38,6 +38,8 @@ struct Kernels {
 };
 
 extern const Kernels kPortable, kAvx2;
+// The same transforms, with a coder for CPUs whose pext and pdep are slow.
+Kernels without_pext(const Kernels& avx2);
 
 // Those that this CPU runs, the best last.
 const std::vector<Kernels>& supported_kernels();

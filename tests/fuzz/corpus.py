@@ -43,7 +43,7 @@ def payloads(entropy, geometries):
             for each in (data, gpucodec.transcode(marked, entropy=entropy)):
                 container = open_container(memoryview(each))
                 payload = checkpoints.unseal(container.sealed, container.header.payload_length)
-                yield bytes([number, number % 16, 0]) + payload[:8400]
+                yield bytes([number, number % 8 + 32 * (number % 3), 0]) + payload[:8400]
 
 
 def headers():

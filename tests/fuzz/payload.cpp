@@ -18,7 +18,7 @@ using namespace gpc;
 namespace {
 
 constexpr int kWindows = 4;
-enum Option { kPortableLoops = 4, kPlanar = 8, kLeaveCrcs = 16, kRecode = 32 };
+enum Option { kPlanar = 4, kLeaveCrcs = 8, kRecode = 16, kInstructionSet = 32 };
 
 struct Geometry {
   Layer layer;
@@ -82,7 +82,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   if (size < 3) return 0;
   const int options = data[1];
   const std::size_t length = size - 3;
-  use_kernels(options & kPortableLoops ? "portable" : supported_kernels().back().name);
+  use_kernels(supported_kernels()[options / kInstructionSet % supported_kernels().size()].name);
 
   std::vector<std::uint8_t> whole(sealed_size(length));
   const Sealer sealer(whole.data(), length);

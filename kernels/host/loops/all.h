@@ -1,16 +1,19 @@
 // Compiles every inner loop for one instruction set: AVX2 if GPC_AVX2 is 1, or else none in particular.
+// AVX2 with GPC_PEXT 0 is the coder alone.
 //
 // The target is set by pragma, after all shared headers. A compiler flag would also reach their inline
 // functions, and the linker could then hand AVX2 copies of those to the portable code.
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 #include <cstring>
 #include <type_traits>
 #include <utility>
 
+#include "../byte_tables.h"
 #include "../context/coder.h"
 #include "../kernels.h"
 
@@ -29,13 +32,18 @@ namespace {
 
 // clang-format off
 #include "vectors.h"
+#include "bits.h"
+#if GPC_AVX2 && !GPC_PEXT
+#include "vector_bits.h"
+#else
 #include "crc.h"
 #include "colour.h"
 #include "maps.h"
 #include "lifting.h"
 #include "dct.h"
 #include "transform.h"
-#include "bits.h"
+#endif
+#include "sides.h"
 #include "mspeck.h"
 // clang-format on
 

@@ -8,7 +8,7 @@ GPC_INLINE int count_bits(Word word) {
 #elif defined(GPC_X86)  // where std::popcount would be a library call
   word -= word >> 1 & 0x5555555555555555;
   word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
-  return static_cast<int>(((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * kLowBits >> 56);
+  return static_cast<int>(((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56);
 #else
   return std::popcount(word);
 #endif
@@ -28,7 +28,7 @@ GPC_INLINE Word any_in_nibbles(Word word) {
   return (word | word >> 2) & kNibbles;
 }
 
-#if GPC_AVX2
+#if GPC_PEXT
 
 GPC_INLINE Word extract(Word word, Word mask) { return _pext_u64(word, mask); }
 GPC_INLINE Word deposit(Word bits, Word mask) { return _pdep_u64(bits, mask); }
@@ -36,23 +36,6 @@ GPC_INLINE Word to_nibbles(Word sets) { return _pdep_u64(sets, kNibbles); }
 GPC_INLINE Word parents_of(Word word) { return _pext_u64(any_in_nibbles(word), kNibbles); }
 
 #else
-
-// pext and pdep on bytes, by [mask][value], and each mask's bit count.
-struct ByteTables {
-  std::uint8_t extract[256][256], deposit[256][256], count[256];
-
-  ByteTables() : extract{}, deposit{}, count{} {
-    for (int mask = 1; mask < 256; ++mask) {
-      const int rest = mask & (mask - 1), lowest = mask ^ rest;
-      count[mask] = static_cast<std::uint8_t>(count[rest] + 1);
-      for (int value = 0; value < 256; ++value) {
-        extract[mask][value] = static_cast<std::uint8_t>(extract[rest][value] << 1 | ((value & lowest) != 0));
-        deposit[mask][value] = static_cast<std::uint8_t>(deposit[rest][value >> 1] | (value & 1) * lowest);
-      }
-    }
-  }
-};
-const ByteTables kByteTables;
 
 GPC_INLINE Word extract(Word word, Word mask) {
   Word bits = 0;
@@ -74,10 +57,7 @@ GPC_INLINE Word deposit(Word bits, Word mask) {
 }
 
 GPC_INLINE Word to_nibbles(Word sets) {
-  sets = (sets | sets << 24) & 0x000000ff000000ff;
-  sets = (sets | sets << 12) & 0x000f000f000f000f;
-  sets = (sets | sets << 6) & 0x0303030303030303;
-  return (sets | sets << 3) & kNibbles;
+  return kByteTables.spread[sets & 255] | Word{kByteTables.spread[sets >> 8]} << 32;
 }
 
 GPC_INLINE Word parents_of(Word word) {

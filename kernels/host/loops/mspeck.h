@@ -18,32 +18,6 @@ struct Lists {
   }
 };
 
-// The two sides of the walk. `decide` moves the bits of a map that a mask picks, and gives them in place.
-struct Writing {
-  static constexpr bool kKnows = true;
-  BitWriter bits;
-
-  template <bool Wide = false>
-  GPC_INLINE Word decide(Word mask, const Word& truth) {
-    const Word known = truth;
-    bits.write<Wide>(extract(known, mask), count_bits(mask));
-    return known & mask;
-  }
-};
-
-struct Reading {
-  static constexpr bool kKnows = false;
-  BitReader bits;
-
-  template <bool Wide = false>
-  GPC_INLINE Word decide(Word mask, const Word&) {
-    return deposit(bits.read<Wide>(count_bits(mask)), mask);
-  }
-  // Whether the stream may end within one bit for each coefficient of these blocks.
-  GPC_INLINE bool near_end(int blocks) const { return bits.position + 64 * blocks > bits.end; }
-  GPC_INLINE std::ptrdiff_t left() const { return static_cast<std::ptrdiff_t>(bits.end - bits.position); }
-};
-
 // A map of which only some words are set. If N is not 0, those are simply the first N: for so few, loops
 // without a branch to mispredict beat loops that skip the empty words.
 template <int N>
@@ -51,19 +25,6 @@ struct Sparse {
   Word words = 0;
   Word word[N ? N : 64];
 };
-
-// Calls body with the number of each bit that is set in `words`, or with 0 to N - 1 if N is not 0.
-template <int N, class Body>
-GPC_INLINE void for_words(Word words, const Body& body) {
-  if constexpr (N) {
-#ifdef __GNUC__
-#pragma GCC unroll 4
-#endif
-    for (std::size_t i = 0; i < N; ++i) body(i);
-  } else {
-    for (; words; words &= words - 1) body(lowest_bit(words));
-  }
-}
 
 // The passes over one chunk in one plane. Blocks is the chunk's number of blocks, or 0 for any number.
 // Whole says that no edge cuts a block.
@@ -80,11 +41,12 @@ struct Walk {
   GPC_INLINE int blocks() const { return Blocks ? Blocks : shape.blocks; }
 
   // Tests the listed sets among `count` words, and takes those that are significant off the list.
+  template <int N>
   GPC_INLINE void test_list(Word* list, const Word* truth, int count, Word* found) {
-    for (int i = 0; i < count; ++i) {
-      found[i] = side.decide(list[i], truth[i]);
-      list[i] ^= found[i];
-    }
+    decide_each<N>(
+        side, First{count}, truth, [&](std::size_t i) GPC_INLINE_LAMBDA { return list[i]; },
+        [&](std::size_t i, Word listed, Word bits)
+            GPC_INLINE_LAMBDA { found[i] = bits, list[i] = listed ^ bits; });
   }
 
   // Tests the children of sets that have just become significant, and lists the insignificant ones.
@@ -96,19 +58,27 @@ struct Walk {
     const bool whole = Whole && level < 3;  // then every set has four children
     Word words = 0, sets[N ? N : 64];
     for (int i = 0; !N && i < parent_words; ++i) words |= nonzero_quarters(parents[i]) << 4 * i;
-    for_words<N>(words, [&](std::size_t i) GPC_INLINE_LAMBDA {
-      sets[i] = to_nibbles(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
-      found.word[i] = side.decide(whole ? sets[i] * 7 : sets[i] * 15 & first[i], truth[i]);
-    });
-    for_words<N>(words, [&](std::size_t i) GPC_INLINE_LAMBDA {
-      const Word before = found.word[i];  // never a nibble's top bit, so adding 7 carries there if it has any
-      const Word any = (before + 7 * kNibbles) & 8 * kNibbles;
-      const Word own = whole ? sets[i] * 8 : sets[i] * 15 & last[i];
-      const Word in_doubt = whole ? any : own & (any >> 3) * 15;
-      const Word significant = before | side.decide(in_doubt, truth[i]) | (own ^ in_doubt);
-      found.word[i] = significant;
-      list[i] |= (whole ? sets[i] * 15 : (sets[i] * 15 & first[i]) | own) ^ significant;
-    });
+    const auto own = [&](std::size_t i)
+                         GPC_INLINE_LAMBDA { return whole ? sets[i] * 8 : sets[i] * 15 & last[i]; };
+    decide_each<N>(
+        side, words, truth,
+        [&](std::size_t i) GPC_INLINE_LAMBDA {
+          sets[i] = to_nibbles(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
+          return whole ? sets[i] * 7 : sets[i] * 15 & first[i];
+        },
+        [&](std::size_t i, Word, Word bits) GPC_INLINE_LAMBDA { found.word[i] = bits; });
+    decide_each<N>(
+        side, words, truth,
+        [&](std::size_t i) GPC_INLINE_LAMBDA {
+          // No nibble has its top bit yet, so adding 7 carries there if it has any.
+          const Word any = (found.word[i] + 7 * kNibbles) & 8 * kNibbles;
+          return whole ? any : own(i) & (any >> 3) * 15;
+        },
+        [&](std::size_t i, Word in_doubt, Word bits) GPC_INLINE_LAMBDA {
+          const Word lasts = own(i), significant = found.word[i] | bits | (lasts ^ in_doubt);
+          found.word[i] = significant;
+          list[i] |= (whole ? sets[i] * 15 : (sets[i] * 15 & first[i]) | lasts) ^ significant;
+        });
     found.words = words;
   }
 
@@ -131,11 +101,12 @@ struct Walk {
   GPC_INLINE void code_signs(Sparse<Blocks>& pixels) {
     [[maybe_unused]] bool cut = false;
     if constexpr (!Side::kKnows) cut = side.near_end(blocks()) && drop_unsigned(pixels);
-    for_words<Blocks>(pixels.words, [&](std::size_t i) GPC_INLINE_LAMBDA {
-      const Word found = pixels.word[i];
-      [[maybe_unused]] const Word negative = side.template decide<Wide>(found, sign[i]);
-      if constexpr (!Side::kKnows) sign[i] |= negative, plane[i] |= found;
-    });
+    decide_each<Blocks, Wide>(
+        side, pixels.words, sign, [&](std::size_t i) GPC_INLINE_LAMBDA { return pixels.word[i]; },
+        [&]([[maybe_unused]] std::size_t i, [[maybe_unused]] Word found, [[maybe_unused]] Word negative)
+            GPC_INLINE_LAMBDA {
+              if constexpr (!Side::kKnows) sign[i] |= negative, plane[i] |= found;
+            });
     if constexpr (!Side::kKnows) side.bits.position += cut;  // past the end
   }
 
@@ -153,11 +124,12 @@ struct Walk {
   GPC_INLINE void lip_pass() {
     Word* lip = lists.lip();
     Sparse<Blocks> pixels;
-    for_words<Blocks>(lists.significant_blocks, [&](std::size_t i) GPC_INLINE_LAMBDA {
-      const Word found = side.decide(lip[i], plane[i]);
-      lip[i] ^= found;
-      pixels.word[i] = found;
-    });
+    decide_each<Blocks>(
+        side, lists.significant_blocks, plane, [&](std::size_t i) GPC_INLINE_LAMBDA { return lip[i]; },
+        [&](std::size_t i, Word listed, Word found) GPC_INLINE_LAMBDA {
+          lip[i] = listed ^ found;
+          pixels.word[i] = found;
+        });
     pixels.words = lists.significant_blocks;
     code_signs<false>(pixels);
   }
@@ -165,7 +137,7 @@ struct Walk {
   GPC_INLINE void lis2_pass() {
     if constexpr (Side::kKnows) coarsen(plane, blocks(), lists.truth);
     Word pairs[16];
-    test_list(lists.lis2, lists.truth, ceil_shift(blocks(), 2), pairs);
+    test_list<kUpperWords>(lists.lis2, lists.truth, ceil_shift(blocks(), 2), pairs);
     split_to_pixels(pairs);
   }
 
@@ -191,7 +163,7 @@ struct Walk {
       new_blocks = is_new;
       for (int level = shape.root - 1; Blocks != 1 && level >= 3; --level) {
         Word found;
-        test_list(&lists.large[level - 3], &truth[level - 3], 1, &found);
+        test_list<1>(&lists.large[level - 3], &truth[level - 3], 1, &found);
         split_sets<1>(level, &new_blocks, 1, &truth[level - 3], &lists.large[level - 3], &found);
         new_blocks = found;
       }
@@ -201,7 +173,7 @@ struct Walk {
     Word quads[4];
     Sparse<kUpperWords> pairs;
     unrolled<Blocks ? 1 : 16>([&](auto i) { pairs.word[i] = 0; });
-    test_list(lists.lis4, quad_truth, quad_words, quads);
+    test_list<kUpperWords>(lists.lis4, quad_truth, quad_words, quads);
     split_sets<kUpperWords>(2, &new_blocks, 1, quad_truth, lists.lis4, quads);
     split(1, quads, quad_words, lists.truth, lists.lis2, pairs);
     split_to_pixels(pairs.word);
@@ -215,16 +187,18 @@ struct Walk {
       for (int i = 0; side.near_end(blocks()) && i < std::min(covered, blocks()); ++i)
         if ((left -= count_bits(lsp[i])) < 0) covered = i;
     }
-    const auto refine = [&](std::size_t i) GPC_INLINE_LAMBDA {
-      const Word old = lsp[i], bits = plane[i];
-      [[maybe_unused]] const Word refined = side.template decide<true>(old, bits);
+    const auto listed = [&](std::size_t i) GPC_INLINE_LAMBDA { return lsp[i]; };
+    const auto refine = [&](std::size_t i, Word old, [[maybe_unused]] Word refined) GPC_INLINE_LAMBDA {
+      const Word bits = plane[i];
       if constexpr (!Side::kKnows) plane[i] = bits | refined;
       lsp[i] = old | bits;
     };
     if (Blocks && covered == 64)
-      for_words<Blocks>(0, refine);
+      decide_each<Blocks, true>(side, Word{}, plane, listed, refine);
     else
-      for_words<0>(lists.significant_blocks & (covered < 64 ? (Word{1} << covered) - 1 : ~Word{0}), refine);
+      decide_each<0, true>(side,
+                           lists.significant_blocks & (covered < 64 ? (Word{1} << covered) - 1 : ~Word{0}),
+                           plane, listed, refine);
     return covered;
   }
 
@@ -285,7 +259,8 @@ class RawEncoder final : public StreamEncoder {
 
   template <int Kind>
   void code_members(int plane) {
-    Writing side{{buffer_.data() + length_, pending_, used_}};
+    Writing::Queue queue;
+    Writing side{{buffer_.data() + length_, pending_, used_}, &queue};
     for (std::size_t index = 0; index < members_.size(); ++index) {
       const Member& member = members_[index];
       if ((Kind != kLis4 && !lists_[index]) || !member.codes(plane)) continue;
@@ -302,6 +277,7 @@ class RawEncoder final : public StreamEncoder {
         lists_[index] = Lists::make(arena_, blocks);
       }
       walk<Kind>(side, member, *lists_[index], maps.planes + (own - maps.low) * blocks, is_new);
+      side.flush<Kind != kLip>();
     }
     length_ = side.bits.next - buffer_.data();
     pending_ = side.bits.pending, used_ = side.bits.used;
