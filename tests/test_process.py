@@ -129,6 +129,7 @@ def test_ctrl_c_stops_a_long_call_before_it_ends(call):
     script = f"""
 import resource, signal
 huge = np.broadcast_to(noise((1024, 1024)), (2000, 1024, 1024))
+gpucodec.encode_batch([huge[0]] * 2, threads=2)  # so that the signal finds the call, and not an import
 signal.signal(signal.SIGVTALRM, signal.default_int_handler)
 signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
 try:
