@@ -75,6 +75,15 @@ def test_after_kills_at_random_moments_a_second_run_ends_the_same(src, undisturb
     assert contents(tmp_path) == expected
 
 
+@pytest.fixture
+def _ctrl_c_works():
+    """A background job ignores SIGINT, and so would its children."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_ctrl_c_works")
 def test_ctrl_c_ends_in_a_plain_message_and_leaves_only_whole_files(src, undisturbed, tmp_path):
     shards, expected = undisturbed
     with start(src, tmp_path, shards) as process:
