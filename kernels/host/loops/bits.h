@@ -1,6 +1,7 @@
 // The word operations that MSPECK is made of, and reading and writing raw bits, least significant first.
 
 constexpr Word kNibbles = 0x1111111111111111;
+constexpr Word kLowBits = 0x0101010101010101;
 
 GPC_INLINE int count_bits(Word word) {
 #if GPC_AVX2
@@ -8,7 +9,7 @@ GPC_INLINE int count_bits(Word word) {
 #elif defined(GPC_X86)  // where std::popcount would be a library call
   word -= word >> 1 & 0x5555555555555555;
   word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
-  return static_cast<int>(((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56);
+  return static_cast<int>(((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * kLowBits >> 56);
 #else
   return std::popcount(word);
 #endif

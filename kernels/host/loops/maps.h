@@ -42,7 +42,6 @@ struct BandMaps {
   }
 };
 
-constexpr Word kLowBits = 0x0101010101010101;
 constexpr int kLimb = 15;
 
 // A strip within a chunk: the sign in bit 15, and 15 bits of the magnitude. Zero outside the band.
