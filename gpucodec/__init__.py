@@ -41,7 +41,8 @@ __all__ = [
 _HOMES = {
     "._api.decoding": ("decode", "decode_batch"),
     "._api.encoding": ("encode", "encode_batch"),
-    "._api.streams": ("PageInfo", "StreamInfo", "info", "truncate"),
+    "._api.info": ("PageInfo", "StreamInfo", "info"),
+    "._api.truncate": ("truncate",),
     "._api.transcode": ("transcode",),
     "._collection": ("compress_collection", "decompress_collection"),
 }
@@ -50,8 +51,9 @@ _HOMES = {
 if TYPE_CHECKING:
     from ._api.decoding import decode, decode_batch
     from ._api.encoding import encode, encode_batch
-    from ._api.streams import PageInfo, StreamInfo, info, truncate
+    from ._api.info import PageInfo, StreamInfo, info
     from ._api.transcode import transcode
+    from ._api.truncate import truncate
     from ._collection import compress_collection, decompress_collection
 else:
 

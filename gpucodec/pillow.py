@@ -11,11 +11,11 @@ from PIL import Image, ImageFile, ImageSequence
 from ._api.decoding import decode
 from ._api.encoding import encode
 from ._api.pages import Page, Pages
-from ._errors import Error, TruncatedError
-from ._files import picture, pillow_images
+from ._container.file import GpcFile
+from ._container.header import MAGIC
+from ._errors import Error
+from ._files import contents, pillow_images
 from ._format.geometry import ceil_shift
-from ._format.header import MAGIC
-from ._integrations import outline
 
 __all__: list[str] = []
 
@@ -48,13 +48,10 @@ class _GpcImageFile(ImageFile.ImageFile):
         assert self.fp is not None
         self._fp = self.fp
         with _as_os_error():
-            stream = outline.read_outline(self._read)
-            self._pages = stream.header.pages
-            try:
-                self._metadata = stream.metadata(self._read)
-            except TruncatedError:
-                self._metadata = {}  # `load` decides whether a cut file will do
-        self._length, self._kept = stream.size, b""
+            file = GpcFile(self._read)
+            self._pages = file.header.pages
+            self._metadata = file.metadata() or {}  # `load` decides whether a cut file will do
+        self._length, self._kept = file.size, b""
         self.n_frames = len(self._pages) if len(self._pages) > 1 else self._pages[0].size[0]
         if not self.n_frames:
             raise OSError(f"the .gpc file holds an empty array, of shape {self._pages[0].shape}")
@@ -130,7 +127,7 @@ class _GpcImageFile(ImageFile.ImageFile):
     def verify(self) -> None:
         try:
             if self._pending:
-                self._decode(self._page.levels)  # the cheapest decode checks every CRC too
+                self._decode(self._page.coding.levels)  # the cheapest decode checks every CRC too
         finally:
             super().verify()
 
@@ -143,7 +140,7 @@ def _write(image: Image.Image, frames: Iterator[Image.Image], file: IO[bytes]) -
     metadata = {
         name: value
         for name, value in pictures[0].metadata.items()
-        if exact or name not in picture.LOSSLESS_ONLY
+        if exact or name not in contents.LOSSLESS_ONLY
     }
     file.write(encode(Pages(tuple(each.pages[0] for each in pictures)), metadata=metadata, **options))
 

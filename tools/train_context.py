@@ -22,6 +22,7 @@ from gpucodec._coders.numpy.context import model
 from gpucodec._coders.numpy.context.cells import LARGEST, TAPS, Cells, places_of
 from gpucodec._coders.numpy.context.walk import ChunkEncoder
 from gpucodec._format.transforms import TRANSFORMS
+from gpucodec._pages.samples import SamplePage
 
 _COLOUR = (
     "astronaut",
@@ -122,12 +123,12 @@ class _Recorder(model.Model):
 
 def _record(pixels: np.ndarray, name: str, rng: np.random.Generator) -> dict[int, np.ndarray]:
     transform = TRANSFORMS[name]
-    (plan,) = _describe(pixels.shape, pixels.dtype, "auto", None, 1, transform).plans
+    (plan,) = SamplePage.for_array(_describe(pixels.shape, pixels.dtype, "auto", None, 1), transform).plans
     maps = analyse(plan, np.atleast_3d(pixels).transpose(2, 0, 1)[None])
     recorder, table = _Recorder(), plan.chunks
     lowest = 0 if transform.reversible else rng.choice([3, 4, 4, 5])  # about 2 to 0.5 bpp
-    for stream in range(plan.streams):
-        places, chunks = places_of(plan, stream), plan.stream_chunks(stream)
+    for substream in range(plan.substreams):
+        places, chunks = places_of(plan, substream), plan.substream_chunks(substream)
         cells = Cells(places, plan.layer.channels)
         coders = [
             ChunkEncoder(plan.layer, place, cells, recorder, maps.of(chunk, table.blocks[chunk]), 0)

@@ -76,8 +76,8 @@ def thread_count(threads: Any) -> int:
     return os.cpu_count() or 1
 
 
-def stream_bytes(data: Any) -> memoryview:
-    """A .gpc stream from anything that exposes its bytes."""
+def file_bytes(data: Any) -> memoryview:
+    """A .gpc file from anything that exposes its bytes."""
     if type(data) is bytes:
         return memoryview(data)
     try:
@@ -86,8 +86,3 @@ def stream_bytes(data: Any) -> memoryview:
         advice = " Read the file first: Path(name).read_bytes()." * isinstance(data, str | os.PathLike)
         raise ArgumentError(f"data must be bytes or a buffer, not a {type(data).__name__}.{advice}") from None
     return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
-
-
-def budget(bpp: float, pixels: int) -> int:
-    """The bytes that `bpp` bits for each pixel come to."""
-    return int(min(bpp * pixels / 8, 2.0**60))

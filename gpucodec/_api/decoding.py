@@ -1,37 +1,33 @@
 """decode and decode_batch."""
 
-import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .. import _backends
-from .._backends.base import Array, Backend, DecodeJob
-from .._coders.base import Part, Source
+from .._backends.base import Array, Backend
+from .._container.file import GpcFile
+from .._container.header import read_header
+from .._container.writing import bytes_at
 from .._errors import ArgumentError, Error
-from .._format.container import Container, open_container
-from .._format.header import read_header
-from . import batch, checks, layout
-from .averaging import average
+from .._format import checkpoints
+from .._pages import layout
+from .._pages.base import CodedPage, PageRequest
+from . import batch, checks
 from .limits import check_samples
 from .options import DecodeOptions, parse_decode, parse_device
 from .selection import choose_page, select, select_cached
 
-if TYPE_CHECKING:
-    from .values.joining import Joining
-
 _PER_ITEM = ("max_bytes", "bpp", "region", "index")
 _RUN_BYTES = 1 << 16
-"""Short streams go to the back end together, which spares calls and changes of the GIL."""
+"""Short files go to the back end together, which spares calls and changes of the GIL."""
 
 
-class _Task(NamedTuple):
-    job: DecodeJob
+class _PendingArray(NamedTuple):
+    """A result whose samples are still to be decoded."""
+
+    request: PageRequest | None
+    """None if the result is empty."""
     result: Any
-    pending: Array | None
-    """The view of the result that the job's output must still be brought into, if any."""
-    halvings: int
-    joining: "Joining | None" = None
-    """What makes the result, if the page is not one plain layer."""
 
 
 def decode(
@@ -105,21 +101,20 @@ def decode_batch(streams: Any, *, errors: Literal["raise", "return"] = "raise", 
     ]
 
     def work(some: range, threads: int) -> list[Any]:
-        tasks: list[_Task | Error] = []
-        container = None
+        pending: list[_PendingArray | Error] = []
+        file = None
         for item in some:
             own, target = parsed[item], None if stacked is None else stacked[item]
-            known = container if follows[item] and container and len(container.header.pages) > 1 else None
-            container = None
+            known = file if follows[item] and file and len(file.header.pages) > 1 else None
+            file = None
             try:
                 if isinstance(own, Error):
                     raise own
-                container = known or _open(items[item], own)
-                tasks.append(_prepare(container, own, target, backend))
+                file = known or _open(items[item], own)
+                pending.append(_prepare(file, own, target, backend))
             except Error as error:
-                tasks.append(error)
-        results = iter(_finish([task for task in tasks if isinstance(task, _Task)], backend, threads))
-        return [next(results) if isinstance(task, _Task) else task for task in tasks]
+                pending.append(error)
+        return _finish(pending, backend, threads)
 
     weights = (
         0 if follower else _RUN_BYTES // 32 + len(data) if type(data) is bytes else _RUN_BYTES
@@ -139,14 +134,6 @@ def decode_batch(streams: Any, *, errors: Literal["raise", "return"] = "raise", 
     )
 
 
-def decode_into(data: bytes, page: int | None, out: Array, backend: Backend, threads: int) -> None:
-    """Decodes a whole page of a stream that the encoder has just made."""
-    options = parse_decode(index=page, max_samples=sys.maxsize)
-    (result,) = _finish([_prepare(_open(data, options), options, out, backend)], backend, threads)
-    if isinstance(result, Error):
-        raise result
-
-
 def _next_page(before: DecodeOptions | Error, own: DecodeOptions | Error) -> bool:
     """Whether the options ask for the next index, within the same budget."""
     if isinstance(before, Error) or isinstance(own, Error) or not isinstance(before.index, int):
@@ -154,23 +141,23 @@ def _next_page(before: DecodeOptions | Error, own: DecodeOptions | Error) -> boo
     return 0 < before.index + 1 == own.index and (before.max_bytes, before.bpp) == (own.max_bytes, own.bpp)
 
 
-def _open(data: Any, options: DecodeOptions) -> Container:
-    view = checks.stream_bytes(data)
+def _open(data: Any, options: DecodeOptions) -> GpcFile:
+    view = checks.file_bytes(data)
     limit = options.max_bytes
     if limit is not None or options.bpp is not None:
         header, header_size = read_header(view)
         if options.bpp is not None:
-            limit = checks.budget(options.bpp, header.pixels)
+            limit = bytes_at(options.bpp, header.pixels)
         assert limit is not None
         if limit < header_size:
             asked = f"max_bytes={limit}" if options.bpp is None else f"bpp={options.bpp:g} ({limit} bytes)"
             raise ArgumentError(f"{asked} is too small: the minimum is the header's {header_size} bytes")
-    container = open_container(view[:limit])
-    if not options.partial:
-        container.require_whole("Pass partial=True to decode what is there.")
-    if container.tail:
-        container.metadata()
-    return container
+    file = GpcFile.in_memory(view[:limit])
+    if options.partial:
+        file.metadata()
+    else:
+        file.check_whole("Pass partial=True to decode what is there.")
+    return file
 
 
 def _result(shape: tuple[int, ...], dtype: str, out: Any, backend: Backend) -> Array:
@@ -185,10 +172,9 @@ def _result(shape: tuple[int, ...], dtype: str, out: Any, backend: Backend) -> A
     return array
 
 
-def _prepare(container: Container, options: DecodeOptions, out: Any, backend: Backend) -> _Task:
-    header = container.header
-    number, index = choose_page(len(header.pages), options.index)
-    page = header.pages[number]
+def _prepare(file: GpcFile, options: DecodeOptions, out: Any, backend: Backend) -> _PendingArray:
+    number, index = choose_page(len(file.header.pages), options.index)
+    page = file.header.pages[number]
     check_samples((page,), options.max_samples)
     if options.region is None:
         selection = select_cached(page, options.reduce, None, index, options.channel_axis)
@@ -196,53 +182,24 @@ def _prepare(container: Container, options: DecodeOptions, out: Any, backend: Ba
         selection = select(page, options.reduce, options.region, index, options.channel_axis)
     array = _result(selection.shape, page.dtype, out, backend)
     result = array if out is None else out
-
-    streams = [each.streams for each in header.pages]
-    source = Source(container.sealed, header.payload_length, sum(streams), header.entropy)
     if array.size == 0:
-        return _Task(DecodeJob(source, (), ()), result, None, 0)
+        checkpoints.unseal(file.sealed, file.payload_length)  # damage is reported whatever was asked for
+        return _PendingArray(None, result)
     view = layout.by_picture(array.view("uint8") if page.dtype == "bool" else array, selection.channel_axis)
-    if page.values is not None:
-        from .values.joining import Joining
-
-        joining = Joining(page, selection, sum(streams[:number]), container.complete, backend.namespace(view))
-        return _Task(DecodeJob(source, joining.parts, joining.outputs), result, view, 0, joining)
-    window = selection.window(page.plans[0])
-    halvings = selection.reduce - window.level
-    if halvings or not layout.stack_is_flat(view):
-        y0, y1, x0, x1 = window.rect
-        shape = len(window.pictures), page.size[1], y1 - y0, x1 - x0
-        output, pending = backend.empty(shape, window.plan.layer.dtype), view
-    else:
-        output, pending = layout.flat_stack(view), None
-    job = DecodeJob(source, (Part(window, sum(streams[:number])),), (output,))
-    return _Task(job, result, pending, halvings)
+    return _PendingArray(PageRequest(file, page, file.first_substreams[number], selection, view), result)
 
 
-def _run(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[Error | None]:
-    """Does the jobs. Neighbours that read one container become one job."""
-    jobs: list[DecodeJob] = []
-    places = []
-    for job in (task.job for task in tasks):
-        if jobs and job.source.sealed is jobs[-1].source.sealed:
-            jobs[-1] = DecodeJob(job.source, [*jobs[-1].parts, *job.parts], [*jobs[-1].outputs, *job.outputs])
-        else:
-            jobs.append(job)
-        places.append(len(jobs) - 1)
-    errors = backend.decode(jobs, threads)
-    # Each needs its own index. copy() will not do: once Dask has loaded tblib, copies share their attributes.
-    return [(error := errors[place]) and type(error)(*error.args) for place in places]
-
-
-def _finish(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[Any]:
-    results = []
-    for task, error in zip(tasks, _run(tasks, backend, threads), strict=True):
-        if error is None and task.joining is not None:
-            task.joining.into(task.pending)
-        elif error is None and task.pending is not None:
-            (samples,) = task.job.outputs
-            if task.halvings:
-                samples = average(samples, task.halvings, backend.namespace(samples))
-            task.pending[...] = samples.reshape(task.pending.shape)
-        results.append(task.result if error is None else error)
+def _finish(pending: Sequence[_PendingArray | Error], backend: Backend, threads: int) -> list[Any]:
+    """Hands each kind of page all of its requests at once."""
+    results = [each if isinstance(each, Error) else each.result for each in pending]
+    by_kind: dict[type[CodedPage], dict[int, PageRequest]] = {}
+    for place, each in enumerate(pending):
+        if not isinstance(each, Error) and each.request is not None:
+            by_kind.setdefault(type(each.request.page), {})[place] = each.request
+    for kind, requests in by_kind.items():
+        for place, error in zip(
+            requests, kind.decode(list(requests.values()), backend, threads), strict=True
+        ):
+            if error is not None:
+                results[place] = error
     return results

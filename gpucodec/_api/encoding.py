@@ -8,28 +8,28 @@ import numpy as np
 
 from .. import _backends
 from .._backends.base import Array, Backend, EncodeJob
+from .._container.header import Header
+from .._container.writing import byte_budget_for, sealed_file
 from .._errors import ArgumentError, Error
-from .._format.geometry import Plan, default_levels
-from .._format.header import Header
-from .._format.page import COLOUR_CHANNELS, COLOURS, DTYPES, PageHeader, check_limits, other_axes
-from .._format.transforms import Transform
-from . import batch, checks, layout
+from .._format.page import COLOUR_CHANNELS, COLOURS, DTYPES, PageHeader, check_limits
+from .._pages import encode_page, layout
+from .._pages.layers import mask_bytes
+from .._pages.samples import SamplePage
+from . import batch, checks
 from .options import EncodeOptions, parse_encode
 from .pages import Page, Pages
-from .streams import room_for
-from .values.planning import code, mask_room
 
-_STEP_LOG2 = -1
-"""Half a sample: the complete lossy stream is all but exact, and a budget cuts it far sooner."""
 _COLOUR_BY_CHANNELS = {1: "gray", 2: "gray-alpha", 3: "rgb", 4: "rgba"}
 _PER_ITEM = ("bpp", "size", "psnr", "max_error", "metadata")
 _RUN_SAMPLES = 1 << 18
 """Small items go to the back end together, which spares calls and changes of the GIL."""
 
 
-class _Task(NamedTuple):
+class _PendingFile(NamedTuple):
+    """A file that still needs the back end to code its layers."""
+
     header: Header
-    """Without the payload's length."""
+    """It lacks the payload's length."""
     job: EncodeJob
     tail: bytes
 
@@ -70,8 +70,8 @@ def encode(
     chosen = _backends.select(backend, _first_array(array), stream=stream)
     count = checks.thread_count(threads)
     with chosen.active():
-        task = _prepare(array, options, chosen, count)
-        return task if isinstance(task, bytes) else _finish([task], chosen, count)[0]
+        file = _prepare(array, options, chosen, count)
+        return file if isinstance(file, bytes) else _finish([file], chosen, count)[0]
 
 
 def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", **options: Any) -> list[Any]:
@@ -92,15 +92,17 @@ def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", *
     parsed = batch.options_per_item(options, _PER_ITEM, len(items), parse_encode)
 
     def work(some: range, threads: int) -> list[bytes | Error]:
-        tasks: list[_Task | bytes | Error] = []
+        pending: list[_PendingFile | bytes | Error] = []
         for item in some:
             own = parsed[item]
             try:
-                tasks.append(own if isinstance(own, Error) else _prepare(items[item], own, backend, threads))
+                pending.append(
+                    own if isinstance(own, Error) else _prepare(items[item], own, backend, threads)
+                )
             except Error as error:
-                tasks.append(error)
-        streams = iter(_finish([task for task in tasks if isinstance(task, _Task)], backend, threads))
-        return [next(streams) if isinstance(task, _Task) else task for task in tasks]
+                pending.append(error)
+        files = iter(_finish([file for file in pending if isinstance(file, _PendingFile)], backend, threads))
+        return [next(files) if isinstance(file, _PendingFile) else file for file in pending]
 
     sizes = (item.size if type(item) is np.ndarray else _RUN_SAMPLES for item in items)
     with backend.active():
@@ -141,34 +143,31 @@ def _samples_of(page: Any, options: EncodeOptions, backend: Backend) -> tuple[Pa
     if kind not in "biuf" or array.ndim == 0:
         found = f"a {type(value).__name__} with dtype {array.dtype} and shape {array.shape}"
         raise ArgumentError(f"expected bools, integers or floats with at least one axis, not {found}")
-    transform = options.float_transform if kind == "f" else options.transform
-    header = _describe(array.shape, array.dtype, *look, transform)
+    header = _describe(array.shape, array.dtype, *look)
     if not header.samples:
         return header, None
     samples = layout.flat_stack(layout.by_picture(array, header.channel_axis))
     return header, samples.view("uint8") if kind == "b" else samples
 
 
-def _prepare(value: Any, options: EncodeOptions, backend: Backend, threads: int) -> _Task | bytes:
-    """What is left for the back end, or the stream itself if it took a search."""
-    given = _pages_of(value)
+def _prepare(value: Any, options: EncodeOptions, backend: Backend, threads: int) -> _PendingFile | bytes:
+    """What is left for the back end, or the file itself if it took a search."""
+    given = (_samples_of(page, options, backend) for page in _pages_of(value))
     if options.psnr is not None:
-        from . import psnr
+        from .._container import psnr
 
-        return psnr.encode([_samples_of(p, options, backend) for p in given], options, backend, threads)
-    pages: list[PageHeader] = []
-    layers: list[tuple[Plan, Array]] = []
-    for each in given:
-        page, samples = _samples_of(each, options, backend)
-        if samples is not None:
-            page, own = code(page, samples, options.max_error, backend)
-            layers += own
-        pages.append(page)
-    header = Header(tuple(pages), options.entropy, False, 0, len(options.metadata))
-    room = None
+        pages = [(SamplePage.for_array(page, options.transform_for(page)), x) for page, x in given]
+        return psnr.encode(pages, options.psnr, options.entropy, options.metadata, backend, threads)
+    coded = [
+        encode_page(page, x, options.transform_for(page), options.max_error, backend) for page, x in given
+    ]
+    layers = [layer for _, own in coded for layer in own]
+    header = Header(tuple([page for page, _ in coded]), options.entropy, False, 0, len(options.metadata))
+    byte_budget = None
     if options.size is not None or options.bpp is not None:
-        room = room_for(header, options.size, options.bpp, mask_room(layers, options.entropy, backend))
-    return _Task(header, EncodeJob(layers, options.entropy, room), options.metadata)
+        masks = mask_bytes(layers, options.entropy, backend)
+        byte_budget = byte_budget_for(header, options.size, options.bpp, masks)
+    return _PendingFile(header, EncodeJob(layers, options.entropy, byte_budget), options.metadata)
 
 
 @lru_cache(maxsize=128)
@@ -178,7 +177,6 @@ def _describe(
     channel_axis: int | Literal["auto"] | None,
     colour: str | None,
     orientation: int,
-    transform: Transform,
 ) -> PageHeader:
     if dtype.name not in DTYPES:
         raise ArgumentError(f"dtype {dtype} is not supported. Use one of {', '.join(DTYPES)}.")
@@ -195,17 +193,11 @@ def _describe(
         raise ArgumentError(f"{colour} needs {COLOUR_CHANNELS[colour]} channels, not {channels}")
     if orientation not in range(1, 9):
         raise ArgumentError(f"orientation must be from 1 to 8, not {orientation!r}")
-    levels = default_levels(transform, *(1, *other_axes(shape, axis))[-2:])
-    step_log2 = 0 if transform.reversible else _STEP_LOG2
-    coding = transform, levels, colour in ("rgb", "rgba"), step_log2
-    return PageHeader(shape, dtype.name, axis, colour, orientation, *coding)
+    return PageHeader(shape, dtype.name, axis, colour, orientation)
 
 
-def _finish(tasks: Sequence[_Task], backend: Backend, threads: int) -> list[bytes]:
-    payloads = backend.encode([task.job for task in tasks], threads)
+def _finish(pending: Sequence[_PendingFile], backend: Backend, threads: int) -> list[bytes]:
+    payloads = backend.encode([file.job for file in pending], threads)
     return [
-        payload.seal(
-            Header(header.pages, header.entropy, payload.complete, payload.length, len(tail)).pack(), tail
-        )
-        for (header, _, tail), payload in zip(tasks, payloads, strict=True)
+        sealed_file(file.header, payload, file.tail) for file, payload in zip(pending, payloads, strict=True)
     ]

@@ -1,16 +1,16 @@
-"""The caller's limit on what a stream may make us allocate."""
+"""The caller's limit on what a file may make us allocate."""
 
 from collections.abc import Sequence
 
 from .._errors import LimitError
-from .._format.page import PageHeader
+from .._pages.base import CodedPage
 
 _SAMPLES_PER_CHUNK = 16
 """A chunk's tables take about 64 bytes, however few samples it has."""
 _FREE_CHUNKS = 1 << 16
 
 
-def check_samples(pages: Sequence[PageHeader], max_samples: int) -> None:
+def check_samples(pages: Sequence[CodedPage], max_samples: int) -> None:
     samples = chunks = 0
     for page in pages:
         samples += page.samples

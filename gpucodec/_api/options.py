@@ -4,15 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+from .._container import metadata as metadata_block
 from .._errors import ArgumentError
-from .._format import metadata as metadata_block
-from .._format.transforms import DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS, Transform
+from .._format.page import PageHeader
+from .._format.transforms import DEFAULT_FOR_FLOATS, DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS, Transform
 from . import checks
 
 ENTROPY_MODES = ("raw", "context")
 DEFAULT_MAX_SAMPLES = 1 << 31
-DEFAULT_FOR_FLOATS = TRANSFORMS["dd137"]
-"""Reversible. Fields of floats are often smooth, and then its longer predictor saves bits and cuts well."""
 
 
 class EncodeOptions(NamedTuple):
@@ -27,7 +26,10 @@ class EncodeOptions(NamedTuple):
     entropy: str
     channel_axis: int | Literal["auto"] | None
     metadata: bytes
-    """Packed."""
+    """The metadata block, packed."""
+
+    def transform_for(self, page: PageHeader) -> Transform:
+        return self.float_transform if page.dtype.startswith("float") else self.transform
 
 
 class DecodeOptions(NamedTuple):

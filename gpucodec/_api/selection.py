@@ -2,48 +2,15 @@
 
 import math
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from .._errors import ArgumentError
-from .._format.geometry import Plan, Rect, Window, ceil_shift
+from .._format.geometry import Rect, ceil_shift
 from .._format.page import PageHeader
+from .._pages.base import Selection
 from . import checks
 
 _Index = int | tuple[int, ...] | None
-
-
-class Selection(NamedTuple):
-    pictures: range
-    reduce: int
-    rect: Rect
-    """In the reduced picture."""
-    shape: tuple[int, ...]
-    channel_axis: int | None
-    """Of the result."""
-    deepest: int
-    """The deepest low band that stands for the reduced picture."""
-
-    def window(self, plan: Plan) -> Window:
-        """What to decode of a layer. Beyond the deepest level, that is the samples to be averaged."""
-        return _window(
-            plan, self.pictures, self.reduce, min(self.reduce, self.deepest, plan.layer.levels), self.rect
-        )
-
-
-@lru_cache(maxsize=128)
-def _window(plan: Plan, pictures: range, reduce: int, level: int, rect: Rect) -> Window:
-    layer = plan.layer
-    y0, y1, x0, x1 = (edge << (reduce - level) for edge in rect)
-    height, width = ceil_shift(layer.height, level), ceil_shift(layer.width, level)
-    return Window(plan, pictures, level, Rect(y0, min(y1, height), x0, min(x1, width)))
-
-
-def _deepest(page: PageHeader) -> int:
-    if page.dtype == "bool":  # lifting's rounding is as large as the samples
-        return 0
-    # Such a low band's samples sit at the top left of their boxes, and further down that shifts the picture
-    # and its brightness. The levels from 3 up share their streams, so stopping there reads no more.
-    return 3 if page.transform.steps and not page.transform.centred else page.levels
 
 
 def choose_page(count: int, index: _Index) -> tuple[int, _Index]:
@@ -99,7 +66,7 @@ def select(
         axis = None if channel_axis is None else checks.axis("channel_axis", channel_axis, len(shape) + 1)
     if axis is not None:
         shape.insert(axis, channels)
-    return Selection(pictures, reduce, rect, tuple(shape), axis, _deepest(page))
+    return Selection(pictures, reduce, rect, tuple(shape), axis)
 
 
 select_cached = lru_cache(maxsize=128)(select)

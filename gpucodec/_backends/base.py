@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._coders.base import Part, Payload, Source
+from .._coders.base import Part, Payload, Precoded, StoredPayload
 from .._errors import ArgumentError, Error
 from .._format.geometry import Plan
 
@@ -30,18 +30,18 @@ def on_gpu(value: object) -> bool:
 
 
 class EncodeJob(NamedTuple):
-    """One file to encode."""
+    """The layers of one file, which a back end turns into a payload."""
 
-    layers: Sequence[tuple[Plan, Array]]
+    layers: Sequence[tuple[Plan, Array] | Precoded]
     """Samples as [picture, channel, row, column], in the layer's dtype, with any strides."""
     entropy: str
-    room: int | None
+    byte_budget: int | None
 
 
 class DecodeJob(NamedTuple):
-    """One file to decode."""
+    """Windows of one file's layers, which a back end decodes into arrays."""
 
-    source: Source
+    file: StoredPayload
     parts: Sequence[Part]
     outputs: Sequence[Array]
     """For each part, the window's samples as [picture, channel, row, column], with any strides."""

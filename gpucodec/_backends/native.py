@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._coders.base import Payload
+from .._coders.base import Payload, Precoded
 from .._coders.native import ENTROPY, native_layer, native_window, read
 from .._errors import Error
 from .._extension import extension
@@ -18,17 +18,18 @@ class NativeBackend(Backend):
     name = "native"
 
     def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]:
-        return [
-            extension.encode([(native_layer(plan), x) for plan, x in layers], ENTROPY[entropy], room, threads)
-            for layers, entropy, room in jobs
-        ]
+        payloads = []
+        for layers, entropy, byte_budget in jobs:
+            items = [x if isinstance(x, Precoded) else (native_layer(x[0]), x[1]) for x in layers]
+            payloads.append(extension.encode(items, ENTROPY[entropy], byte_budget, threads))
+        return payloads
 
     def decode(self, jobs: Sequence[DecodeJob], threads: int) -> list[Error | None]:
         outcomes: list[Error | None] = []
-        for source, parts, outputs in jobs:
+        for file, parts, outputs in jobs:
             wanted = [(native_window(window), first, outputs[i]) for i, (window, first) in enumerate(parts)]
             try:
-                outcomes.append(read(extension.decode, source, wanted, threads))
+                outcomes.append(read(extension.decode, file, wanted, threads))
             except Error as error:
                 outcomes.append(error)
         return outcomes

@@ -13,9 +13,9 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps, PngImagePlugin
 from .. import _backends
 from .._api.decoding import decode
 from .._api.encoding import encode
+from .._api.info import info
 from .._api.options import DEFAULT_MAX_SAMPLES
 from .._api.pages import Page
-from .._api.streams import info
 from .._collection.catalogue import existing
 from .._collection.desk import Desk
 from .._collection.outcomes import cause
@@ -24,7 +24,7 @@ from .._collection.walk import Item, Walker
 from .._collection.workers import Workers
 from .._errors import ArgumentError, Error
 from .._files import pillow_images
-from .._files.picture import Array
+from .._files.contents import Array
 from . import text
 
 _T = TypeVar("_T")

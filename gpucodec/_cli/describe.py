@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from .._api.streams import PageInfo, StreamInfo, info
+from .._api.info import PageInfo, StreamInfo, info
 from .._collection import names
 from .._collection.catalogue import Catalogue
 from .._collection.outcomes import cause
 from .._collection.storage import Span, place_of
 from .._errors import Error, TruncatedError
-from .._files.picture import SOURCE
+from .._files.contents import SOURCE
 from . import text
 
 _PREFIX = 4096

@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from .._api.encoding import encode_batch
+from .._api.info import StreamInfo, info
 from .._api.pages import Pages
-from .._api.streams import StreamInfo, info
 from .._errors import Error
-from .._files.picture import LOSSLESS_ONLY, TRAILER, ImageError, Picture
+from .._files.contents import LOSSLESS_ONLY, TRAILER, ImageContents, ImageError
 from . import names, streams
 from .desk import Desk
 from .destination import RefusedError
@@ -27,7 +27,7 @@ TARGETS = ("bpp", "size", "psnr", "max_error")
 class _Source(NamedTuple):
     kind: str
     size: int
-    picture: Picture
+    picture: ImageContents
     stamp: Stamp
     metadata: dict[str, bytes]
     replaces: bool
@@ -131,7 +131,7 @@ class Compress(StreamTask[_Source, bytes]):
             backend=desk.workers.backend,
         )
 
-    def _fault(self, source: Picture, data: bytes, stream: StreamInfo, desk: Desk) -> str | None:
+    def _fault(self, source: ImageContents, data: bytes, stream: StreamInfo, desk: Desk) -> str | None:
         (decoded,) = streams.decode_pictures([(data, stream)], **desk.decoder)
         if isinstance(decoded, Error):
             return str(decoded)

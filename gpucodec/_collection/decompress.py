@@ -7,10 +7,10 @@ from itertools import count
 from typing import Any
 
 from .. import _files
-from .._api.streams import StreamInfo, info
+from .._api.info import StreamInfo, info
 from .._errors import Error, TruncatedError
 from .._files import kinds
-from .._files.picture import SOURCE, Picture
+from .._files.contents import SOURCE, ImageContents
 from . import names, streams
 from .desk import Desk
 from .outcomes import Outcome, Status
@@ -28,7 +28,7 @@ def format_of(name: str) -> str | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decompress(WritingTask[tuple[bytes, StreamInfo], Picture]):
+class Decompress(WritingTask[tuple[bytes, StreamInfo], ImageContents]):
     options: Mapping[str, Any]
 
     def advice(self, outcome: Outcome) -> str | None:
@@ -51,10 +51,14 @@ class Decompress(WritingTask[tuple[bytes, StreamInfo], Picture]):
         desk.admit(*streams.sample_counts(stream))
         return data, stream
 
-    def process(self, loaded: Sequence[tuple[bytes, StreamInfo]], desk: Desk) -> Sequence[Picture | Error]:
+    def process(
+        self, loaded: Sequence[tuple[bytes, StreamInfo]], desk: Desk
+    ) -> Sequence[ImageContents | Error]:
         return streams.decode_pictures(loaded, **self.options, **desk.decoder)
 
-    def store(self, item: Item, loaded: tuple[bytes, StreamInfo], result: Picture, desk: Desk) -> Outcome:
+    def store(
+        self, item: Item, loaded: tuple[bytes, StreamInfo], result: ImageContents, desk: Desk
+    ) -> Outcome:
         destination = self.destination
         kind = format_of(destination.file_name or "") or _files.format_for(result)
         name = destination.file_name or _restored_name(item, result, kind)
@@ -71,7 +75,7 @@ class Decompress(WritingTask[tuple[bytes, StreamInfo], Picture]):
         return Outcome(item.name, status, "", name, *sizes, kind, desk.workers.backend)
 
 
-def _restored_name(item: Item, picture: Picture, kind: str) -> str:
+def _restored_name(item: Item, picture: ImageContents, kind: str) -> str:
     """The source's name if it suits the format. Otherwise a longer one that no other file will take."""
     name = names.stem(item.name)
     if streams.NAME in picture.metadata:

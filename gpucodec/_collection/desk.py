@@ -7,7 +7,7 @@ from typing import Any
 from .. import _files
 from .._errors import Error, LimitError
 from .._files import kinds
-from .._files.picture import Picture
+from .._files.contents import ImageContents
 from .storage import Span
 from .workers import LARGE, Workers
 
@@ -77,5 +77,5 @@ class Desk:
                     _files.read(file, kind, check_only)
             return kind, span.read() if kind and span.size > _ONE_READ else data
 
-    def picture(self, kind: str, data: bytes) -> Picture:
+    def picture(self, kind: str, data: bytes) -> ImageContents:
         return _files.read(io.BytesIO(data), kind, self.admit)

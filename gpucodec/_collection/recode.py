@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 from .._api.batch import attempt
-from .._api.streams import StreamInfo, info, truncate
+from .._api.info import StreamInfo, info
 from .._api.transcode import transcode
+from .._api.truncate import truncate
 from .._errors import Error
 from . import names, streams
 from .desk import Desk

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._api import checks
 from .._api.decoding import decode_batch
+from .._api.info import StreamInfo, info
 from .._api.pages import Page
-from .._api.streams import StreamInfo, info
+from .._container import metadata
+from .._container.file import GpcFile
+from .._container.header import MAGIC
+from .._container.writing import bytes_at
 from .._errors import Error, UnsupportedError
-from .._files.picture import Picture
-from .._format import checkpoints, metadata
-from .._format.container import open_container
-from .._format.header import MAGIC
+from .._files.contents import ImageContents
 from . import names
 
 STAMP = "source.id"
@@ -61,9 +61,9 @@ def with_metadata(data: bytes, entries: Mapping[str, bytes]) -> bytes:
 
 def checked(data: bytes) -> StreamInfo:
     """Describe a stream whose length and CRCs are all right, with no decoding."""
-    container = open_container(memoryview(data))
-    container.require_whole("Restore it from another copy, or decompress what is there with --partial.")
-    checkpoints.unseal(container.sealed, container.header.payload_length)
+    GpcFile.in_memory(data).checked_payload(
+        "Restore it from another copy, or decompress what is there with --partial."
+    )
     return info(data)
 
 
@@ -78,7 +78,9 @@ def sample_counts(stream: StreamInfo) -> tuple[int, int]:
     return sum(count for count, _ in counts), sum(count * size for count, size in counts)
 
 
-def decode_pictures(streams: Sequence[tuple[bytes, StreamInfo]], **options: Any) -> list[Picture | Error]:
+def decode_pictures(
+    streams: Sequence[tuple[bytes, StreamInfo]], **options: Any
+) -> list[ImageContents | Error]:
     """Decode all pages of all streams as one batch."""
     pages = [
         (data, n if len(stream.pages) > 1 else None)
@@ -88,27 +90,27 @@ def decode_pictures(streams: Sequence[tuple[bytes, StreamInfo]], **options: Any)
     arrays = iter(
         decode_batch([data for data, _ in pages], index=[n for _, n in pages], errors="return", **options)
     )
-    pictures: list[Picture | Error] = []
+    pictures: list[ImageContents | Error] = []
     for data, stream in streams:
         decoded = [(next(arrays), page) for page in stream.pages]
         error = next((array for array, _ in decoded if isinstance(array, Error)), None)
         budget = options.get("max_bytes") or len(data)
         if options.get("bpp"):
-            budget = checks.budget(options["bpp"], stream.pixels)
+            budget = bytes_at(options["bpp"], stream.pixels)
         exact = stream.exact and min(budget, len(data)) >= stream.size and not options.get("reduce")
         made = tuple(Page(array, page.channel_axis, page.colour, page.orientation) for array, page in decoded)
-        pictures.append(error or Picture(made, stream.metadata or {}, exact))
+        pictures.append(error or ImageContents(made, stream.metadata or {}, exact))
     return pictures
 
 
-def same_shapes(first: Picture, second: Picture) -> bool:
-    def shapes(picture: Picture) -> list[tuple[object, ...]]:
+def same_shapes(first: ImageContents, second: ImageContents) -> bool:
+    def shapes(picture: ImageContents) -> list[tuple[object, ...]]:
         return [(page.array.shape, page.array.dtype) for page in picture.pages]
 
     return shapes(first) == shapes(second)
 
 
-def same_samples(first: Picture, second: Picture) -> bool:
+def same_samples(first: ImageContents, second: ImageContents) -> bool:
     """Bit for bit, so that NaN equals itself and -0.0 is not 0.0."""
 
     def bits(page: Page) -> Any:

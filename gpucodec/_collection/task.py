@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from .._api.streams import StreamInfo
+from .._api.info import StreamInfo
 from .._errors import Error, FormatError, LimitError
 from . import shards, streams
 from .allocator import keeping_buffers

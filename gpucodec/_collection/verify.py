@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._api.streams import StreamInfo
+from .._api.info import StreamInfo
 from .._errors import Error
-from .._files.picture import SOURCE, ImageError, Picture
+from .._files.contents import SOURCE, ImageContents, ImageError
 from . import names, streams
 from .desk import Desk
 from .destination import same_bytes
@@ -21,14 +21,14 @@ class _Pair(NamedTuple):
     name: str
     data: bytes
     stream: StreamInfo
-    source: Picture | None = None
+    source: ImageContents | None = None
     source_size: int = 0
     stamped: bool = False
     """The stream was made from the very bytes that the source now has."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verify(Task[_Pair, Picture]):
+class Verify(Task[_Pair, ImageContents]):
     """Decodes every stream in full."""
 
     def load(self, item: Item, span: Span, desk: Desk) -> _Pair | Outcome:
@@ -39,10 +39,10 @@ class Verify(Task[_Pair, Picture]):
         desk.admit(*streams.sample_counts(stream))
         return _Pair(item.name, data, stream)
 
-    def process(self, loaded: Sequence[_Pair], desk: Desk) -> Sequence[Picture | Error]:
+    def process(self, loaded: Sequence[_Pair], desk: Desk) -> Sequence[ImageContents | Error]:
         return streams.decode_pictures([(pair.data, pair.stream) for pair in loaded], **desk.decoder)
 
-    def store(self, item: Item, loaded: _Pair, result: Picture, desk: Desk) -> Outcome:
+    def store(self, item: Item, loaded: _Pair, result: ImageContents, desk: Desk) -> Outcome:
         status, message = _verdict(loaded, result)
         sizes = loaded.source_size, len(loaded.data), loaded.stream.pixels
         return Outcome(item.name, status, message, loaded.name, *sizes, backend=desk.workers.backend)
@@ -99,7 +99,7 @@ class VerifyAgainst(Verify):
         return Outcome(item.name, "exact", "", item.name, span.size, span.size)
 
 
-def _verdict(pair: _Pair, decoded: Picture) -> tuple[Status, str]:
+def _verdict(pair: _Pair, decoded: ImageContents) -> tuple[Status, str]:
     source = pair.source
     if source is None:
         return "intact", ""

@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 from .._errors import Error
 from . import jpeg, npy, pillow_formats, png_reader, png_writer, pnm, tiff_reader, tiff_writer
-from .picture import EXIF, ICC, SOURCE, TRAILER, Admit, ImageError, Picture
+from .contents import EXIF, ICC, SOURCE, TRAILER, Admit, ImageContents, ImageError
 
 _READERS = {
     "png": png_reader.read,
@@ -25,7 +25,7 @@ _WRITERS = {
 WRITABLE = tuple(_WRITERS)
 
 
-def read(file: BinaryIO, kind: str, admit: Admit) -> Picture:
+def read(file: BinaryIO, kind: str, admit: Admit) -> ImageContents:
     """Read a file of the kind that `kinds.identify` gave."""
     file.seek(0)
     try:
@@ -35,10 +35,10 @@ def read(file: BinaryIO, kind: str, admit: Admit) -> Picture:
     except Exception as error:  # what the libraries raise for bad input is of any type
         cause = str(error) or type(error).__name__
         raise ImageError(f"it cannot be read as {kind.upper()}: {cause}") from error
-    return Picture(picture.pages, {SOURCE: kind.encode(), **picture.metadata})
+    return ImageContents(picture.pages, {SOURCE: kind.encode(), **picture.metadata})
 
 
-def format_for(picture: Picture) -> str:
+def format_for(picture: ImageContents) -> str:
     """The source's own format where that can be written, and else the plainest that holds the picture."""
     source = picture.metadata.get(SOURCE, b"").decode("ascii", "replace")
     plain_array = not source and ICC not in picture.metadata and EXIF not in picture.metadata
@@ -49,7 +49,7 @@ def format_for(picture: Picture) -> str:
     raise ImageError("no image format holds its pages; read them with gpucodec.decode(data, index=...)")
 
 
-def write(picture: Picture, kind: str) -> bytes:
+def write(picture: ImageContents, kind: str) -> bytes:
     holds, writer = _WRITERS[kind]
     if not holds(picture):
         raise ImageError(f"{kind.upper()} cannot hold this picture, but {format_for(picture).upper()} can")

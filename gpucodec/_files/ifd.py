@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
 
-from .picture import EXIF, ImageError
+from .contents import EXIF, ImageError
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 ORIENTATION, SUB_IFDS, EXIF_IFD, GPS_IFD = 274, 330, 34665, 34853

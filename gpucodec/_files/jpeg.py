@@ -10,9 +10,9 @@ import imagecodecs
 import numpy as np
 
 from .._api.pages import Page
+from . import contents as names
 from . import ifd
-from . import picture as names
-from .picture import Admit, ImageError, Picture, page_of, picture_of, trailer
+from .contents import Admit, ImageContents, ImageError, contents_of, page_of, trailer
 
 _MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd8\xff])")
 _NEXT_IMAGE = re.compile(rb"[\x00\xff]*?(?=\xff\xd8\xff)")
@@ -42,7 +42,7 @@ class _Image:
         return b"".join(self.bodies(_APP1, b"Exif\0\0"))
 
 
-def read(file: BinaryIO, admit: Admit) -> Picture:
+def read(file: BinaryIO, admit: Admit) -> ImageContents:
     data = file.read()
     first = _parse(data, 0)
     images = [first, *_further_views(data, first)]
@@ -57,7 +57,7 @@ def read(file: BinaryIO, admit: Admit) -> Picture:
         names.MAXIMUM: None if first.bits in (8, 16) else b"%d" % (2**first.bits - 1),
         names.TRAILER: trailer(data[images[-1].end :]),
     }
-    return picture_of([_page(data, image) for image in images], metadata)
+    return contents_of([_page(data, image) for image in images], metadata)
 
 
 def _parse(data: bytes, start: int) -> _Image:

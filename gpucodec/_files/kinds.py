@@ -3,7 +3,7 @@
 import re
 from pathlib import PurePosixPath
 
-from .picture import ImageError
+from .contents import ImageError
 
 HEAD_SIZE = 4096
 """The bytes of a file that `identify` needs."""

@@ -7,13 +7,13 @@ from typing import BinaryIO
 import numpy as np
 
 from .._api.pages import Page
-from . import picture as names
-from .picture import Admit, ImageError, Picture, picture_of
+from . import contents as names
+from .contents import Admit, ImageContents, ImageError, contents_of
 
 _BIG_ENDIAN, _FORTRAN, _SCALAR = b">", b"F", b"0"
 
 
-def read(file: BinaryIO, admit: Admit) -> Picture:
+def read(file: BinaryIO, admit: Admit) -> ImageContents:
     first_version = np.lib.format.read_magic(file) == (1, 0)
     read_header = (
         np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
@@ -33,14 +33,14 @@ def read(file: BinaryIO, admit: Admit) -> Picture:
         shape or 1, order="F" if fortran else "C"
     )
     layout = _BIG_ENDIAN * dtype.str.startswith(">") + _FORTRAN * fortran + _SCALAR * (not shape)
-    return picture_of([Page(array)], {names.NPY_LAYOUT: layout, names.TRAILER: file.read()})
+    return contents_of([Page(array)], {names.NPY_LAYOUT: layout, names.TRAILER: file.read()})
 
 
-def holds(picture: Picture) -> bool:
+def holds(picture: ImageContents) -> bool:
     return len(picture.pages) == 1
 
 
-def write(picture: Picture) -> bytes:
+def write(picture: ImageContents) -> bytes:
     layout = picture.metadata.get(names.NPY_LAYOUT, b"")
     array = np.asarray(picture.pages[0].array)
     dtype = array.dtype.newbyteorder(">" if _BIG_ENDIAN in layout else "<")

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .picture import PALETTE, TIES, Array, inflate
+from .contents import PALETTE, TIES, Array, inflate
 
 _RANK = np.dtype("<u2")
 

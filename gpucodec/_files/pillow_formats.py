@@ -12,32 +12,32 @@ import imagecodecs
 import numpy as np
 from PIL import AvifImagePlugin, BmpImagePlugin, GifImagePlugin, ImageFile, WebPImagePlugin
 
-from . import picture as names
-from .picture import Admit, Array, ImageError, Picture, page_of, picture_of
+from . import contents as names
+from .contents import Admit, Array, ImageContents, ImageError, contents_of, page_of
 from .pillow_images import from_image
 
 # The third byte of AV1's configuration box has the flags high_bitdepth (0x40) and twelve_bit (0x20).
 _AV1_CONFIGURATION = re.compile(rb"av1C\x81.(.)", re.DOTALL)
 
 
-def read_bmp(file: BinaryIO, admit: Admit) -> Picture:
+def read_bmp(file: BinaryIO, admit: Admit) -> ImageContents:
     return _read(BmpImagePlugin.BmpImageFile(file), admit)
 
 
-def read_gif(file: BinaryIO, admit: Admit) -> Picture:
+def read_gif(file: BinaryIO, admit: Admit) -> ImageContents:
     picture = _read(GifImagePlugin.GifImageFile(file), admit)
     file.seek(0)
     data = file.read()
-    return picture_of(
+    return contents_of(
         list(picture.pages), {**picture.metadata, names.TRAILER: names.trailer(data[_gif_end(data) :])}
     )
 
 
-def read_webp(file: BinaryIO, admit: Admit) -> Picture:
+def read_webp(file: BinaryIO, admit: Admit) -> ImageContents:
     return _read(WebPImagePlugin.WebPImageFile(file), admit)
 
 
-def read_avif(file: BinaryIO, admit: Admit) -> Picture:
+def read_avif(file: BinaryIO, admit: Admit) -> ImageContents:
     picture = _read(AvifImagePlugin.AvifImageFile(file), admit)
     file.seek(0)
     data = file.read()
@@ -50,10 +50,10 @@ def read_avif(file: BinaryIO, admit: Admit) -> Picture:
         return picture
     frames = deep if len(picture.pages) > 1 else [deep]
     pages = [page_of(frame, page.orientation) for frame, page in zip(frames, picture.pages, strict=True)]
-    return picture_of(pages, {**picture.metadata, names.MAXIMUM: b"4095" if match[1][0] & 0x20 else b"1023"})
+    return contents_of(pages, {**picture.metadata, names.MAXIMUM: b"4095" if match[1][0] & 0x20 else b"1023"})
 
 
-def _read(image: ImageFile.ImageFile, admit: Admit) -> Picture:
+def _read(image: ImageFile.ImageFile, admit: Admit) -> ImageContents:
     count = getattr(image, "n_frames", 1)
     channels = 4 if image.mode == "P" and count > 1 else 3 if image.mode == "P" else len(image.getbands())
     samples = count * image.width * image.height * channels
@@ -76,7 +76,7 @@ def _read(image: ImageFile.ImageFile, admit: Admit) -> Picture:
     metadata = {**first.metadata, names.PALETTE: None, names.TIES: None}
     if len({frame.shape for frame in frames}) == 1:
         metadata[names.FRAMES] = json.dumps({"plays": plays, "milliseconds": milliseconds}).encode()
-    return picture_of([page_of(frame, first.pages[0].orientation) for frame in frames], metadata)
+    return contents_of([page_of(frame, first.pages[0].orientation) for frame in frames], metadata)
 
 
 def _gif_end(data: bytes) -> int:

@@ -9,9 +9,9 @@ from numpy.typing import DTypeLike
 from PIL import Image
 
 from .._api.pages import Page
+from . import contents as names
 from . import ifd, palette
-from . import picture as names
-from .picture import Array, ImageError, Picture, page_of, picture_of
+from .contents import Array, ImageContents, ImageError, contents_of, page_of
 
 _EXIF_PREFIX = b"Exif\0\0"
 _CONVERSIONS = {"PA": "RGBA", "RGBX": "RGB", "RGBa": "RGBA", "La": "LA"}
@@ -20,7 +20,7 @@ _OTHER_MODES = ("YCbCr", "LAB", "HSV")
 _MODES = {"gray": "L", "gray-alpha": "LA", "rgb": "RGB", "rgba": "RGBA", "cmyk": "CMYK"}
 
 
-def from_image(image: Image.Image, overrides: Mapping[str, Any] | None = None) -> Picture:
+def from_image(image: Image.Image, overrides: Mapping[str, Any] | None = None) -> ImageContents:
     """The image's current frame as one page, with its metadata.
 
     `overrides` takes the place of entries of `image.info`, as the keywords of `Image.save` do.
@@ -53,7 +53,7 @@ def from_image(image: Image.Image, overrides: Mapping[str, Any] | None = None) -
             colour = "cmyk"
         elif image.mode in _OTHER_MODES:
             colour, metadata[names.MODE] = "other", image.mode.encode()
-    return picture_of([page_of(array, ifd.orientation_of(exif), colour)], metadata)
+    return contents_of([page_of(array, ifd.orientation_of(exif), colour)], metadata)
 
 
 def mode_for(dtype: DTypeLike, colour: str | None, metadata: Mapping[str, bytes]) -> str:

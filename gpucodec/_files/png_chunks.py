@@ -7,7 +7,7 @@ from typing import Any
 
 import imagecodecs
 
-from .picture import ImageError, inflate
+from .contents import ImageError, inflate
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 HEADER = struct.Struct(">IIBBBBB")  # width, height, depth, colour type, compression, filter, interlace

@@ -8,10 +8,10 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
+from . import contents as names
 from . import ifd, palette
-from . import picture as names
 from . import png_chunks as png
-from .picture import Admit, Array, ImageError, Picture, inflate, page_of, picture_of, trailer
+from .contents import Admit, Array, ImageContents, ImageError, contents_of, inflate, page_of, trailer
 
 _DEPTHS = {png.GRAY: (1, 2, 4, 8, 16), png.INDEXED: (1, 2, 4, 8)}
 _STALE = (b"iDOT", b"dSIG")  # offsets into the compressed pixels, and a signature of them
@@ -43,7 +43,7 @@ class _Contents:
         return next((body for other, body in self.chunks if other == name), b"")
 
 
-def read(file: BinaryIO, admit: Admit) -> Picture:
+def read(file: BinaryIO, admit: Admit) -> ImageContents:
     width, height, depth, kind, interlace = _header(file.read(33))
     file.seek(0)
     data = file.read()
@@ -81,7 +81,7 @@ def read(file: BinaryIO, admit: Admit) -> Picture:
         names.TIES: palette.store_ties(ranks),
         names.TRAILER: trailer(data[contents.end :]),
     }
-    return picture_of(pages, metadata)
+    return contents_of(pages, metadata)
 
 
 def _header(head: bytes) -> tuple[int, int, int, int, int]:

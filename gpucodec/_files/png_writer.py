@@ -11,10 +11,10 @@ from itertools import count
 import imagecodecs
 import numpy as np
 
+from . import contents as names
 from . import ifd, palette
-from . import picture as names
 from . import png_chunks as png
-from .picture import Array, Picture, channels_last
+from .contents import Array, ImageContents, channels_last
 
 _KINDS = {"gray": png.GRAY, "gray-alpha": png.GRAY_ALPHA, "rgb": png.RGB, "rgba": png.RGBA}
 _TIED_TO_LAYOUT = (b"PLTE", b"tRNS", b"bKGD", b"sBIT", b"hIST")
@@ -30,7 +30,7 @@ class _Layout:
     """(rows, columns, channels) samples of `depth` bits."""
 
 
-def holds(picture: Picture) -> bool:
+def holds(picture: ImageContents) -> bool:
     first = picture.pages[0]
     array = channels_last(first)
     animated = names.FRAMES in picture.metadata or names.PNG_CHUNKS in picture.metadata
@@ -44,7 +44,7 @@ def holds(picture: Picture) -> bool:
     )
 
 
-def write(picture: Picture) -> bytes:
+def write(picture: ImageContents) -> bytes:
     metadata = picture.metadata
     frames = [channels_last(page) for page in picture.pages]
     depth = 1 if frames[0].dtype == bool else 8 * frames[0].itemsize
@@ -72,7 +72,7 @@ def write(picture: Picture) -> bytes:
     return b"".join([png.SIGNATURE, *(png.framed(*chunk) for chunk in body)])
 
 
-def _as_source(picture: Picture, layout: _Layout, depth: int, kind: int) -> _Layout | None:
+def _as_source(picture: ImageContents, layout: _Layout, depth: int, kind: int) -> _Layout | None:
     """Undo what reading did: a palette's colours, a key's alpha channel, the spread of narrow samples."""
     if kind == png.INDEXED:
         table, ties = palette.stored_table(picture.metadata), palette.Ties(picture.metadata)
@@ -83,7 +83,7 @@ def _as_source(picture: Picture, layout: _Layout, depth: int, kind: int) -> _Lay
     return _Layout(depth, kind, [frame[..., : png.CHANNELS[kind]] // scale for frame in layout.frames])
 
 
-def _chunks_for(picture: Picture, indexed: bool) -> Iterator[png.Chunk]:
+def _chunks_for(picture: ImageContents, indexed: bool) -> Iterator[png.Chunk]:
     """The chunks for a source of another format, with empty ones where the palette and pixels go."""
     metadata = picture.metadata
     if indexed:

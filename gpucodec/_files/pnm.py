@@ -7,9 +7,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from . import picture as names
+from . import contents as names
+from .contents import Admit, Array, ImageContents, ImageError, contents_of, page_of, trailer
 from .kinds import HEAD_SIZE
-from .picture import Admit, Array, ImageError, Picture, page_of, picture_of, trailer
 
 _FIELD = rb"(?:\s|#[^\r\n]*+)++([^\s#]++)"
 _LAST_SPACE = rb"(?:#[^\r\n]*+)?\s"
@@ -36,7 +36,7 @@ class _Header:
         return math.prod(self.shape)
 
 
-def read(file: BinaryIO, admit: Admit) -> Picture:
+def read(file: BinaryIO, admit: Admit) -> ImageContents:
     # A file may hold one image after another, which together are no larger than 8 times the file.
     header = first = _header(file.read(HEAD_SIZE), 0)
     if not first:
@@ -56,7 +56,7 @@ def read(file: BinaryIO, admit: Admit) -> Picture:
         header = _header(data, end)
     full = first.kind in b"14Ff" or first.maximum in (255, 65535)
     metadata = {names.MAXIMUM: None if full else b"%d" % first.maximum, names.TRAILER: trailer(data[end:])}
-    return picture_of(pages, metadata)
+    return contents_of(pages, metadata)
 
 
 def _header(data: bytes, start: int) -> _Header | None:

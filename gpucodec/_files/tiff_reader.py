@@ -10,11 +10,11 @@ import numpy as np
 import tifffile
 
 from .._api.pages import Page
+from . import contents as names
 from . import ifd, palette
-from . import picture as names
 from . import tiff_tags as tags
+from .contents import Admit, Array, ImageContents, ImageError, contents_of
 from .kinds import unreadable
-from .picture import Admit, Array, ImageError, Picture, picture_of
 
 _ALIGNMENT = 16  # the most padding that writers put after pixels
 _STK_PLANES = 33629
@@ -33,7 +33,7 @@ _STALE = (
 )
 
 
-def read(file: BinaryIO, admit: Admit) -> Picture:
+def read(file: BinaryIO, admit: Admit) -> ImageContents:
     reader = ifd.Reader(file)
     chain = reader.all()
     images = [image for directory in chain for image in directory.images()]
@@ -72,7 +72,7 @@ def read(file: BinaryIO, admit: Admit) -> Picture:
         names.TIFF_TAGS: zlib.compress(ifd.Writer(reader.order, reader.big).finish(restored), 9),
         names.TIES: palette.store_ties(ranks),
     }
-    return picture_of(pages, metadata)
+    return contents_of(pages, metadata)
 
 
 def _page(tiff: Any, image: ifd.Directory, file_size: int) -> Any:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .contents import Array, ImageError
 from .ifd import Directory
-from .picture import Array, ImageError
 
 WIDTH, LENGTH, BITS, COMPRESSION, PHOTOMETRIC = 256, 257, 258, 259, 262
 DESCRIPTION, STRIP_OFFSETS, SAMPLES, ROWS_PER_STRIP, STRIP_SIZES, MAX_SAMPLE = 270, 273, 277, 278, 279, 281

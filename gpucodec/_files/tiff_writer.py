@@ -12,24 +12,24 @@ import imagecodecs
 import numpy as np
 
 from .._api.pages import Page
+from . import contents as names
 from . import ifd, palette
-from . import picture as names
 from . import tiff_tags as tags
-from .picture import Array, ImageError, Picture, channels_last, inflate
+from .contents import Array, ImageContents, ImageError, channels_last, inflate
 
 _STRIP_BYTES = 1 << 18
 _CLASSIC_BYTES = 2**32 - 2**28  # leaves room for tags, and for what Deflate adds to noise
 _SAMPLE_FORMATS = {"i": 2, "f": 3}
 
 
-def holds(picture: Picture) -> bool:
+def holds(picture: ImageContents) -> bool:
     shapes = [channels_last(page).shape for page in picture.pages]
     return names.TIFF_TAGS in picture.metadata or all(
         len(shape) == 3 and 0 not in shape and shape[2] < 2**16 for shape in shapes
     )
 
 
-def write(picture: Picture) -> bytes:
+def write(picture: ImageContents) -> bytes:
     metadata = picture.metadata
     exif = ifd.parse_exif(ifd.exif_of(metadata, 1)) if names.EXIF in metadata else None
     big = sum(np.asarray(page.array).nbytes for page in picture.pages) > _CLASSIC_BYTES

@@ -1,4 +1,4 @@
-"""Where everything is: subbands, chunks, streams and weights. Computed here, for back ends and coders."""
+"""Where everything is: subbands, chunks, substreams and weights. Computed here, for back ends and coders."""
 
 import math
 from dataclasses import dataclass
@@ -10,19 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .caching import sized_cache
-from .transforms import COLOUR_NORMS, Transform
+from .transforms import COLOUR_NORMS, Family, Transform
 
 LL, HL, LH, HH = range(4)
 """Orientations. Bit 0 says high-pass along a row, bit 1 high-pass down a column."""
 
 MAX_PLANES = 31
+BASE_RANK = 1
+"""The rank of the layers that hold a picture. Only a grid's mask comes before them."""
 _CHUNK = 64
 _COARSE_CHUNK = 32
 """A cut wastes part of one chunk's pass, so the bands that low rates live on have smaller chunks."""
 _COARSE = 3
-"""Levels from this one up share their streams."""
+"""Levels from this one up share their substreams."""
 _SLAB_SAMPLES = 1 << 16
-"""Pictures no larger than this have one stream, and fill it together up to this size."""
+"""Pictures no larger than this have one substream, and fill it together up to this size."""
 
 
 def ceil_shift(value: int, bits: int) -> int:
@@ -72,8 +74,8 @@ class Chunks(NamedTuple):
     height: NDArray[np.int32]
     width: NDArray[np.int32]
     shift: NDArray[np.int32]
-    """The chunk's plane n is coded with the stream's plane n + shift."""
-    stream: NDArray[np.int32]
+    """The chunk's plane n is coded with the substream's plane n + shift."""
+    substream: NDArray[np.int32]
     """Counted within the slab."""
 
     @property
@@ -110,7 +112,7 @@ class Layer:
 
 def default_levels(transform: Transform, height: int, width: int) -> int:
     """The depth that leaves a low band of about 8 samples a side, or down to 2 in a tiny picture."""
-    if not transform.steps:
+    if transform.family is Family.DCT:
         return transform.max_levels
     bits = (max(height, width) - 1).bit_length()
     return min(transform.max_levels, max(bits - 3, min(bits - 1, 3), 0))
@@ -127,16 +129,16 @@ class Plan:
         self.width = -(-layer.width // block) * block
         samples = layer.channels * self.height * self.width
         self.slab = max(1, _SLAB_SAMPLES // max(1, samples))
-        """How many pictures share their streams."""
+        """How many pictures share their substreams."""
         self._small = samples <= _SLAB_SAMPLES
-        self._first_stream: dict[int, int] = {}
-        self.slab_streams = int(self._small)
+        self._first_substream: dict[int, int] = {}
+        self.slab_substreams = int(self._small)
         if not self._small:
             for group in range(min(layer.levels, _COARSE), min(layer.levels, 1) - 1, -1):
-                self._first_stream[group] = self.slab_streams
+                self._first_substream[group] = self.slab_substreams
                 down, across = self._tile_log2(group)
-                self.slab_streams += ceil_shift(self.height, down) * ceil_shift(self.width, across)
-        self.streams = -(-layer.pictures // self.slab) * self.slab_streams if samples else 0
+                self.slab_substreams += ceil_shift(self.height, down) * ceil_shift(self.width, across)
+        self.substreams = -(-layer.pictures // self.slab) * self.slab_substreams if samples else 0
 
     def _tile_log2(self, group: int) -> tuple[int, int]:
         """A tile's height and width in pixels, as powers of two that give about 2**20 coefficients."""
@@ -178,7 +180,7 @@ class Plan:
             # The colour transform and the filters' overshoot add under four bits.
             # Orthonormal scaling adds one more at each level.
             planes = bits + 4 - layer.step_log2
-            if not layer.transform.steps:
+            if layer.transform.family is Family.DCT:
                 planes += layer.levels
             elif layer.transform.dc_gain != 1:
                 planes += level
@@ -208,7 +210,9 @@ class Plan:
         """
         transform, step = self.layer.transform, 2.0**self.layer.step_log2
         weights = np.array([self._weight(band) for band in self.bands])[:, None]
-        norms = np.array([*COLOUR_NORMS, 1.0]) * (1.0 if transform.steps else 2 / transform.block)
+        norms = np.array([*COLOUR_NORMS, 1.0]) * (
+            1.0 if transform.family is Family.WAVELET else 2 / transform.block
+        )
         return np.array([norms * weights / step, norms / weights * step], np.float32)
 
     @cached_property
@@ -236,13 +240,13 @@ class Plan:
             rows.append(
                 (
                     *(band.first, band.rows, band.columns, band.side, band.height, band.width, shift),
-                    *(self._first_stream.get(group, 0), down - band.level, across - band.level),
+                    *(self._first_substream.get(group, 0), down - band.level, across - band.level),
                     ceil_shift(self.width, across),
                 )
             )
         table = np.array(rows, np.int64)
         counts = layer.channels * table[:, 1] * table[:, 2]
-        first, n_rows, n_columns, side, height, width, shifts, stream, downs, acrosses, tile_columns = (
+        first, n_rows, n_columns, side, height, width, shifts, substream, downs, acrosses, tile_columns = (
             np.repeat(table.T, counts, axis=1)
         )
         rest, column = np.divmod(np.arange(len(first)) - first, n_columns)
@@ -251,20 +255,20 @@ class Plan:
         if layer.colour and layer.transform.reversible:
             shifts = shifts + ((channel != 1) & (channel != 2))  # all but chroma are one plane ahead
         if not self._small:
-            stream = stream + (y >> downs) * tile_columns + (x >> acrosses)
+            substream = substream + (y >> downs) * tile_columns + (x >> acrosses)
         sizes = np.minimum(side, height - y), np.minimum(side, width - x)
         index = np.repeat(np.arange(len(counts)), counts)
-        return Chunks(*np.array([index, channel, y, x, *sizes, shifts, stream], np.int32))
+        return Chunks(*np.array([index, channel, y, x, *sizes, shifts, substream], np.int32))
 
     @property
-    def stream_order(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        """(order, starts): a picture's chunks in stream s of its slab are order[starts[s]:starts[s + 1]]."""
-        return _stream_order(self)
+    def substream_order(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """(order, starts): a picture's chunks in its slab's substream s are order[starts[s]:starts[s+1]]."""
+        return _substream_order(self)
 
-    def stream_chunks(self, stream: int) -> NDArray[np.int64]:
-        """A stream's chunks in coding order, each as picture * chunks per picture + chunk number."""
-        slab, local = divmod(stream, self.slab_streams)
-        order, starts = self.stream_order
+    def substream_chunks(self, substream: int) -> NDArray[np.int64]:
+        """A substream's chunks in coding order, each as picture * chunks per picture + chunk number."""
+        slab, local = divmod(substream, self.slab_substreams)
+        order, starts = self.substream_order
         pictures = np.arange(slab * self.slab, min((slab + 1) * self.slab, self.layer.pictures))
         return (pictures[:, None] * len(order) + order[starts[local] : starts[local + 1]]).ravel()
 
@@ -281,10 +285,10 @@ def _chunks(plan: Plan) -> Chunks:
 
 
 @sized_cache(attrgetter("large"))
-def _stream_order(plan: Plan) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    stream = plan.chunks.stream
-    order = np.argsort(stream, kind="stable")
-    starts = np.searchsorted(stream[order], np.arange(plan.slab_streams + 1))
+def _substream_order(plan: Plan) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    substream = plan.chunks.substream
+    order = np.argsort(substream, kind="stable")
+    starts = np.searchsorted(substream[order], np.arange(plan.slab_substreams + 1))
     return order.astype(np.int32), starts.astype(np.int32)
 
 
@@ -323,13 +327,13 @@ class Window:
         return tuple(spans)
 
     @cached_property
-    def streams(self) -> list[int]:
-        """The streams that hold a needed chunk, in rising order."""
+    def substreams(self) -> list[int]:
+        """The substreams that hold a needed chunk, in rising order."""
         plan = self.plan
-        if plan.streams == 0 or not self.pictures:
+        if plan.substreams == 0 or not self.pictures:
             return []
         if self.level == 0 and self.rect == (0, plan.layer.height, 0, plan.layer.width):
-            local = list(range(plan.slab_streams))
+            local = list(range(plan.slab_substreams))
         else:
             chunks, nothing = plan.chunks, Rect(0, 0, 0, 0)
             spans = [
@@ -339,6 +343,6 @@ class Window:
             y0, y1, x0, x1 = np.array(spans)[chunks.band].T
             needed = (chunks.y < y1) & (chunks.y + chunks.height > y0)
             needed &= (chunks.x < x1) & (chunks.x + chunks.width > x0)
-            local = np.flatnonzero(np.bincount(chunks.stream[needed])).tolist()
+            local = np.flatnonzero(np.bincount(chunks.substream[needed])).tolist()
         slabs = range(self.pictures.start // plan.slab, (self.pictures.stop - 1) // plan.slab + 1)
-        return [slab * plan.slab_streams + stream for slab in slabs for stream in local]
+        return [slab * plan.slab_substreams + substream for slab in slabs for substream in local]

@@ -34,7 +34,7 @@ class Maps:
     offset: NDArray[np.int64]
     words: NDArray[np.uint64]
     marks: Mapping[int, Mark] = field(default_factory=dict)
-    """For an encoder: the streams that end early, and where."""
+    """For an encoder: the substreams that end early, and where."""
 
     def of(self, chunk: int, blocks: int) -> NDArray[np.uint64]:
         """One chunk's maps, as [sign map and planes, block]."""

@@ -1,4 +1,4 @@
-"""A plane's passes, and the stop mark that ends a stream early at one. Only `transcode` writes a mark."""
+"""A plane's passes, and the stop mark that ends a substream early at one. Only `transcode` writes a mark."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,12 @@ PASSES = 4
 
 
 class Mark(NamedTuple):
-    """The stream's last pass, and how far it goes."""
+    """The substream's last pass, and how far it goes."""
 
     plane: int
     kind: int
     members: int
-    """So many of the stream's chunks take part in that pass."""
+    """So many of the substream's chunks take part in that pass."""
     blocks: int = 64
     """In a refinement pass, so many blocks of the last of them count as refined."""
 

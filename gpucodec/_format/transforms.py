@@ -2,12 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum
 
 EVEN, ODD = 0, 1
 
 LONE_SHRINK = 759_250_125
 """1/sqrt(2) in Q30. Q15 would not invert on 16-bit samples."""
+
+
+class Family(Enum):
+    """The kinds of transform. Each has loops of its own in every back end."""
+
+    WAVELET = "wavelet"
+    DCT = "dct"
 
 
 class Lone(IntEnum):
@@ -40,13 +47,16 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """A lifting wavelet, or a block DCT if `steps` is empty."""
+    """A lifting wavelet or a block DCT."""
 
     name: str
     code: int
+    """Its number in a page's header."""
+    family: Family
     reversible: bool
     max_levels: int
     steps: tuple[Step, ...] = ()
+    """A wavelet's lifting steps, in the order of the forward transform."""
     centred: bool = False
     """Half-sample symmetric taps and edges. Otherwise both are whole-sample symmetric."""
     dc_gain: float = 1.0
@@ -58,7 +68,7 @@ class Transform:
     @property
     def block(self) -> int:
         """The side of a DCT block, or 1 for a wavelet."""
-        return 1 if self.steps else 1 << self.max_levels
+        return 1 if self.family is Family.WAVELET else 1 << self.max_levels
 
     @property
     def halo(self) -> int:
@@ -67,7 +77,9 @@ class Transform:
         At least one for a wavelet: a part that held only a lone last sample would pass for an axis of length
         one, which is not transformed.
         """
-        return max(1 if self.steps else 0, sum(len(step.taps) - self.centred for step in self.steps))
+        if self.family is not Family.WAVELET:
+            return 0
+        return max(1, sum(len(step.taps) - self.centred for step in self.steps))
 
 
 def _iupilw(order: int, predictor: tuple[int, ...], shift: int) -> Transform:
@@ -80,7 +92,9 @@ def _iupilw(order: int, predictor: tuple[int, ...], shift: int) -> Transform:
         Step(EVEN, +1, (-13573,), 15, Lone.SHRINK),  # 1 - sqrt2
         Step(ODD, +1, (-1,), 0),
     )
-    return Transform(f"iupilw{order}", 2 + order // 2, True, 5, steps, centred=True, dc_gain=math.sqrt(2))
+    return Transform(
+        f"iupilw{order}", 2 + order // 2, Family.WAVELET, True, 5, steps, centred=True, dc_gain=math.sqrt(2)
+    )
 
 
 _ALL = (
@@ -89,6 +103,7 @@ _ALL = (
     Transform(
         "cdf53",
         0,
+        Family.WAVELET,
         True,
         6,
         (Step(ODD, -1, (1,), 1), Step(EVEN, +1, (1,), 2)),
@@ -98,6 +113,7 @@ _ALL = (
     Transform(
         "dd137",
         1,
+        Family.WAVELET,
         True,
         6,
         (Step(ODD, -1, (9, -1), 4), Step(EVEN, +1, (9, -1), 5)),
@@ -112,6 +128,7 @@ _ALL = (
     Transform(
         "cdf97",
         6,
+        Family.WAVELET,
         False,
         6,
         (
@@ -124,14 +141,16 @@ _ALL = (
         low_norms=(1.1398, 1.3417, 1.5584, 1.7969, 2.0674, 2.3772, 2.733),
         high_norms=(0.8873, 0.9835, 1.1722, 1.3703, 1.5832, 1.8224, 2.0957),
     ),
-    Transform("dct8", 7, False, 3),
-    Transform("dct16", 8, False, 4),
+    Transform("dct8", 7, Family.DCT, False, 3),
+    Transform("dct16", 8, Family.DCT, False, 4),
 )
 
 TRANSFORMS = {transform.name: transform for transform in _ALL}
 BY_CODE = {transform.code: transform for transform in _ALL}
 DEFAULT_LOSSLESS = TRANSFORMS["cdf53"]
 DEFAULT_LOSSY = TRANSFORMS["cdf97"]
+DEFAULT_FOR_FLOATS = TRANSFORMS["dd137"]
+"""Reversible. Fields of floats are often smooth, and then its longer predictor saves bits and cuts well."""
 
 DCT_FACTORS = (
     0.707106781,

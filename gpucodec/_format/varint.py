@@ -20,7 +20,7 @@ def size(value: int) -> int:
     return (value.bit_length() + 6) // 7 or 1
 
 
-class Reader:
+class FieldReader:
     """Reads fields in order. Past the end it raises EOFError: only the caller knows if that is damage."""
 
     def __init__(self, data: bytes | memoryview, position: int = 0) -> None:

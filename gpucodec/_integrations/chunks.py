@@ -11,12 +11,13 @@ import numpy as np
 from .._api import checks
 from .._api.decoding import decode
 from .._api.encoding import encode
-from .._api.layout import auto_channel_axis
+from .._api.info import info
 from .._api.options import parse_encode
-from .._api.streams import info
 from .._backends.base import Array
+from .._container.writing import bytes_at
 from .._errors import ArgumentError, FormatError, UnsupportedError
 from .._format.page import DTYPES, other_axes
+from .._pages.layout import auto_channel_axis
 
 NAME = "gpucodec"
 _NOTE = "source.chunk"
@@ -89,7 +90,7 @@ def encode_chunk(chunk: Array, options: ChunkOptions, memory: Mapping[str, str] 
     settings = {**options._configuration(), "channel_axis": channel_axis}
     if options.bpp is not None:
         # The whole chunk's bytes, so that a sliver at the array's edge still has room for its header.
-        settings["size"] = checks.budget(settings.pop("bpp"), math.prod(other_axes(shape, channel_axis)))
+        settings["size"] = bytes_at(settings.pop("bpp"), math.prod(other_axes(shape, channel_axis)))
     metadata = {_NOTE: json.dumps(note, separators=(",", ":"), sort_keys=True).encode()} if note else None
     try:
         return encode(samples, metadata=metadata, **settings)

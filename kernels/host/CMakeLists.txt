@@ -2,9 +2,9 @@
 cmake_minimum_required(VERSION 3.18...3.31)
 project(gpucodec_host LANGUAGES CXX)
 
-add_library(gpucodec_host STATIC
-  avx2.cpp avx2_no_pext.cpp checkpoints.cpp kernels.cpp memory.cpp payload.cpp portable.cpp pyramid.cpp shape.cpp
-  stream.cpp tables.cpp team.cpp context/cells.cpp context/coder.cpp context/nets.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER sources EXCLUDE REGEX "/python/[^/]*$")
+add_library(gpucodec_host STATIC ${sources})
 set_target_properties(gpucodec_host PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(gpucodec_host PUBLIC cxx_std_20)
 target_include_directories(gpucodec_host PUBLIC .)
@@ -15,7 +15,19 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${model})
 file(READ ${model} model_bytes HEX)
 string(REGEX REPLACE "(..)" "0x\\1,\n" model_bytes "${model_bytes}")
 file(CONFIGURE OUTPUT context_model.inc CONTENT "${model_bytes}")
-target_include_directories(gpucodec_host PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+
+# So are the transforms.
+if(NOT Python_EXECUTABLE)
+  find_program(Python_EXECUTABLE NAMES python3 python REQUIRED)
+endif()
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS write_transforms.py
+             ${CMAKE_CURRENT_SOURCE_DIR}/../../gpucodec/_format/transforms.py)
+execute_process(COMMAND ${Python_EXECUTABLE} write_transforms.py ${CMAKE_CURRENT_BINARY_DIR}/transforms.inc
+                WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR} RESULT_VARIABLE failed)
+if(failed)
+  message(FATAL_ERROR "write_transforms.py failed: ${failed}")
+endif()
+target_include_directories(gpucodec_host PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
 
 find_package(Threads REQUIRED)
 target_link_libraries(gpucodec_host PUBLIC Threads::Threads)
@@ -24,7 +36,7 @@ if(MSVC)
   target_compile_options(gpucodec_host PRIVATE /fp:precise)
 else()
   # No fused multiply-add, so that every machine computes the same floats. Integers wrap, since a hostile
-  # stream can hold any coefficients.
+  # file can hold any coefficients.
   target_compile_options(gpucodec_host PRIVATE -ffp-contract=off -fno-trapping-math -fwrapv)
   # GCC would split the coder's short loops in two, and mispredict the end of each.
   target_compile_options(gpucodec_host PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribution>)

@@ -63,7 +63,7 @@ Sealed::Sealed(std::span<const std::uint8_t> bytes, std::size_t length) : bytes_
   }
 }
 
-void Sealed::verify(Team& team) const {
+void Sealed::verify(ThreadPool& pool) const {
   const auto check = [&](std::size_t segment) {
     const std::size_t start = segment_start(segment),
                       size = std::min(length_, segment_start(segment + 1)) - start;
@@ -74,7 +74,7 @@ void Sealed::verify(Team& team) const {
     if (kernels().crc32(before, bytes, size) != stored) throw BadChecksum();
   };
   constexpr std::size_t kShare = 16;  // segments that are worth waking a thread for
-  team.run((checkpoints_ + kShare - 1) / kShare, [&](std::size_t share) {
+  pool.run((checkpoints_ + kShare - 1) / kShare, [&](std::size_t share) {
     for (std::size_t i = share * kShare; i < std::min(checkpoints_, (share + 1) * kShare); ++i) check(i);
   });
 }

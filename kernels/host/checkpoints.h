@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <span>
 
-#include "team.h"
+#include "thread_pool.h"
 
 namespace gpc {
 
@@ -32,7 +32,7 @@ class Sealed {
   // How much of the payload is there.
   std::size_t available() const { return available_; }
   // Throws BadChecksum unless every CRC that is there matches.
-  void verify(Team& team) const;
+  void verify(ThreadPool& pool) const;
   std::uint8_t at(std::size_t position) const;
   void copy(std::size_t position, std::size_t count, std::uint8_t* to) const;
 

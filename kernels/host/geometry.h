@@ -1,4 +1,5 @@
-// The tables that gpucodec/_format/geometry.py computes, and views of samples and maps.
+// Subbands, chunks and windows, and views of samples and maps. gpucodec/_format/geometry.py explains the
+// geometry, and a property test holds the two equal.
 #pragma once
 
 #include <array>
@@ -6,6 +7,8 @@
 #include <cstdint>
 #include <stdexcept>
 #include <vector>
+
+#include "transform.h"
 
 #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "The extension needs a little-endian machine. gpucodec works without it."
@@ -23,11 +26,12 @@ namespace gpc {
 
 using Word = std::uint64_t;
 
-constexpr int kMaxPlanes = 31;
+constexpr int kMaxPlanes = 31, kBaseRank = 1;
+// Where in its interval a magnitude is reconstructed, in 32nds: when just significant, and once refined.
+constexpr int kFreshOffset = 13, kRefinedOffset = 15;
 enum Orientation { kLL, kHL, kLH, kHH };
 enum Parity { kEven, kOdd };
 enum Direction { kForward = 1, kInverse = -1 };
-enum class Lone { kSkip, kDouble, kShrink };
 enum class Entropy { kRaw, kContext };
 enum class Type { kUint8, kInt8, kUint16, kInt16, kInt32, kFloat };
 
@@ -42,13 +46,6 @@ struct Rect {
   int width() const { return x1 - x0; }
 };
 
-struct Step {
-  int target, sign, shift, count;
-  Lone lone;
-  std::array<int, 4> taps;
-  float lossy_tap;
-};
-
 struct Band {
   int level, orientation, height, width, side, first, planes;
   int rows, columns;
@@ -57,28 +54,38 @@ struct Band {
 
 struct Chunk {
   int band, channel, y, x, height, width, shift;
+  int substream;  // counted within the slab
   int blocks() const { return ceil_shift(height, 3) * ceil_shift(width, 3); }
 };
 
-struct Layer {
-  std::int64_t pictures, slab;
+// A stack of integer pictures and the way that it is transformed: `Layer` of geometry.py.
+struct LayerFields {
+  std::int64_t pictures;
   int channels, height, width;  // without the DCT's padding
   Type type;
   int low, high, offset;
-  bool colour, reversible, centred;
-  int levels, rank, halo;
+  const Transform* transform;
+  int levels;
+  bool colour;
+  int step_log2, rank;
+};
+
+// A layer with the geometry that follows from its fields: `Plan` of geometry.py.
+struct Layer : LayerFields {
+  explicit Layer(const LayerFields& fields);
+
+  int padded_height, padded_width;
+  std::int64_t slab;  // so many pictures share their substreams
   int narrow_levels;  // so many levels fit 16-bit arithmetic
-  std::vector<Step> steps;
-  std::int64_t lone_shrink;
-  std::array<float, 15> dct_factors;
-  int fresh_offset, refined_offset;
   std::vector<Band> bands;
   std::vector<Chunk> chunks;       // of one picture
-  std::vector<int> order, starts;  // the chunks of each stream in a slab
+  std::vector<int> order, starts;  // the chunks of each substream in a slab
 
-  bool is_dct() const { return steps.empty(); }
-  int slab_streams() const { return static_cast<int>(starts.size()) - 1; }
-  std::int64_t streams() const { return (pictures + slab - 1) / slab * slab_streams(); }
+  // Fills `order` and `starts` from the chunks.
+  void order_chunks(int slab_substreams);
+  bool is_dct() const { return transform->family == Family::kDct; }
+  int slab_substreams() const { return static_cast<int>(starts.size()) - 1; }
+  std::int64_t substreams() const { return (pictures + slab - 1) / slab * slab_substreams(); }
   // Null for an empty band.
   const Band* band(int level, int orientation) const {
     for (const Band& each : bands)
@@ -89,12 +96,21 @@ struct Layer {
 
 // What a decode needs of a layer: `spans[level]` of the low band, from `spans[l]` of the bands above it.
 struct Window {
+  Window(const Layer& of, std::int64_t first, std::int64_t count, int at_level, Rect rect);
+
+  bool needs(const Chunk& chunk) const {
+    const Band& band = layer->bands[chunk.band];
+    const Rect& span = spans[band.level];
+    return (band.level > level || band.orientation == kLL) && chunk.y < span.y1 &&
+           chunk.y + chunk.height > span.y0 && chunk.x < span.x1 && chunk.x + chunk.width > span.x0;
+  }
+
   const Layer* layer;
   std::int64_t first_picture, pictures;
   int level;
-  double gain;
-  std::vector<Rect> spans;
-  std::vector<std::int64_t> streams;
+  double gain = 1;  // brings the low band back to the samples' brightness
+  std::array<Rect, 8> spans{};
+  std::vector<std::int64_t> substreams;  // those that hold a needed chunk, in rising order
 };
 
 // An array of [picture, channel, row, column], with strides in bytes. It holds the part `rect`.
@@ -127,7 +143,7 @@ struct LayerMaps {
   const Layer* layer;
   std::int64_t first_picture;
   std::vector<ChunkMaps> chunks;
-  std::vector<std::uint64_t> marks;  // for an encoder: each stream's stop mark or 0, if any has one
+  std::vector<std::uint64_t> marks;  // for an encoder: each substream's stop mark or 0, if any has one
 
   LayerMaps(const Layer& of, std::int64_t first, std::int64_t pictures)
       : layer(&of), first_picture(first), chunks(pictures * of.chunks.size()) {}

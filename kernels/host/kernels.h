@@ -4,7 +4,7 @@
 #include <string>
 
 #include "geometry.h"
-#include "stream.h"
+#include "substream.h"
 
 #if defined(__x86_64__) || defined(_M_X64)
 #define GPC_X86 1
@@ -13,7 +13,7 @@
 namespace gpc {
 
 // A rectangle of one level, in one channel or in the three that share a colour transform.
-struct Task {
+struct TransformJob {
   LayerMaps* maps;
   std::int64_t picture;
   int channel, channels;
@@ -30,10 +30,10 @@ struct Task {
 
 struct Kernels {
   const char* name;
-  void (*analyse)(const Task&);
-  void (*synthesise)(const Task&);
-  std::unique_ptr<StreamEncoder> (*encoder)(Entropy, std::vector<Member>);
-  StreamDecoder (*decoder)(Entropy);
+  void (*analyse)(const TransformJob&);
+  void (*synthesise)(const TransformJob&);
+  std::unique_ptr<SubstreamEncoder> (*encoder)(Entropy, std::vector<Member>);
+  SubstreamDecoder (*decoder)(Entropy);
   std::uint32_t (*crc32)(std::uint32_t, const std::uint8_t*, std::size_t);
 };
 

@@ -37,7 +37,7 @@ int class_of(std::size_t size) {
 
 }  // namespace
 
-Block::Block(std::size_t size) : size_(size) {
+Scratch::Scratch(std::size_t size) : size_(size) {
   if (kRecycle && size <= kLargest) {
     const int index = class_of(size);
     size_ = kSmallest << index;
@@ -52,7 +52,7 @@ Block::Block(std::size_t size) : size_(size) {
   prefer_huge_pages(data_, size);
 }
 
-Block::~Block() {
+Scratch::~Scratch() {
   if (!data_) return;
   if (kRecycle && size_ <= kLargest && kept_bytes + size_ <= kMostKept) {
     kept_bytes += size_;

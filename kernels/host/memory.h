@@ -9,17 +9,17 @@
 namespace gpc {
 
 // Uninitialised bytes, aligned to a cache line.
-class Block {
+class Scratch {
  public:
-  Block() = default;
-  explicit Block(std::size_t size);
-  Block(Block&& other) noexcept { *this = std::move(other); }
-  Block& operator=(Block&& other) noexcept {
+  Scratch() = default;
+  explicit Scratch(std::size_t size);
+  Scratch(Scratch&& other) noexcept { *this = std::move(other); }
+  Scratch& operator=(Scratch&& other) noexcept {
     std::swap(data_, other.data_);
     std::swap(size_, other.size_);
     return *this;
   }
-  ~Block();
+  ~Scratch();
 
   template <class T = std::uint8_t>
   T* data() const {
@@ -46,7 +46,7 @@ class Arena {
  private:
   void grow(std::size_t size);
 
-  std::vector<Block> blocks_;
+  std::vector<Scratch> blocks_;
   std::uint8_t* next_ = nullptr;
   std::size_t left_ = 0;
 };

@@ -8,19 +8,19 @@
 namespace gpc {
 namespace {
 
-// A task's size in samples of the finer level. Its ring of rows then stays in the L2 cache, and its halo is
-// a small part of it. Forward DCT tasks must hold whole chunks of the DC band: 32 blocks of 16.
-constexpr int kTaskHeight = 512, kTaskWidth = 1024;
+// A job's size in samples of the finer level. Its ring of rows then stays in the L2 cache, and its halo is
+// a small part of it. Forward DCT jobs must hold whole chunks of the DC band: 32 blocks of 16.
+constexpr int kJobHeight = 512, kJobWidth = 1024;
 
 Type arithmetic(const Layer& layer, int level) {
-  return !layer.reversible                           ? Type::kFloat
+  return !layer.transform->reversible                ? Type::kFloat
          : std::max(level, 1) <= layer.narrow_levels ? Type::kInt16
                                                      : Type::kInt32;
 }
 
 // The low band between two levels.
 struct LowBand {
-  Block memory;
+  Scratch memory;
   Samples samples{};
 
   LowBand() = default;
@@ -28,7 +28,7 @@ struct LowBand {
     const Type type = arithmetic(layer, level);
     const std::ptrdiff_t item = size_of(type), row = item * rect.width(), plane = row * rect.height();
     const int high = type == Type::kInt16 ? 32767 : std::numeric_limits<int>::max();
-    memory = Block(pictures * layer.channels * plane);
+    memory = Scratch(pictures * layer.channels * plane);
     samples = {memory.data<char>(),
                type,
                {layer.channels * plane, plane, row, item},
@@ -42,37 +42,37 @@ struct LowBand {
 };
 
 // Runs `model` over its rectangle, cut along a grid of `height` x `width`, in every picture and channel.
-void run_tasks(void (*kernel)(const Task&), const Task& model, std::int64_t pictures, int height, int width,
-               Team& team) {
+void run_jobs(void (*kernel)(const TransformJob&), const TransformJob& model, std::int64_t pictures,
+              int height, int width, ThreadPool& pool) {
   const Layer& layer = *model.maps->layer;
   const Rect& rect = model.rect;
   const int joint = layer.colour ? 3 : 1, groups = layer.channels - joint + 1;
   const int y0 = rect.height() <= height ? rect.y0 : rect.y0 / height * height;
   const int x0 = rect.width() <= width ? rect.x0 : rect.x0 / width * width;
   const std::int64_t rows = ceil_div(rect.y1 - y0, height), columns = ceil_div(rect.x1 - x0, width);
-  team.run(pictures * rows * columns * groups, [&](std::int64_t index) {
-    Task task = model;
+  pool.run(pictures * rows * columns * groups, [&](std::int64_t index) {
+    TransformJob job = model;
     const int group = static_cast<int>(index % groups);
     const int x = x0 + static_cast<int>(index / groups % columns) * width;
     const int y = y0 + static_cast<int>(index / groups / columns % rows) * height;
-    task.picture += index / groups / columns / rows;
-    task.channel = group ? group + joint - 1 : 0;
-    task.channels = group ? 1 : joint;
-    task.rect = {std::max(y, rect.y0), std::min(y + height, rect.y1), std::max(x, rect.x0),
-                 std::min(x + width, rect.x1)};
-    kernel(task);
+    job.picture += index / groups / columns / rows;
+    job.channel = group ? group + joint - 1 : 0;
+    job.channels = group ? 1 : joint;
+    job.rect = {std::max(y, rect.y0), std::min(y + height, rect.y1), std::max(x, rect.x0),
+                std::min(x + width, rect.x1)};
+    kernel(job);
   });
 }
 
 // Gives each chunk room for as many planes as its band can need.
-Block allocate_maps(LayerMaps& maps) {
+Scratch allocate_maps(LayerMaps& maps) {
   const Layer& layer = *maps.layer;
   const auto words_of = [&](const Chunk& chunk) {
     return (layer.bands[chunk.band].planes + 1) * chunk.blocks();
   };
   std::size_t words = 0;
   for (const Chunk& chunk : layer.chunks) words += words_of(chunk);
-  Block memory(layer.pictures * words * sizeof(Word));
+  Scratch memory(layer.pictures * words * sizeof(Word));
   Word* next = memory.data<Word>();
   ChunkMaps* each = maps.chunks.data();
   for (std::int64_t picture = 0; picture < layer.pictures; ++picture) {
@@ -86,51 +86,51 @@ Block allocate_maps(LayerMaps& maps) {
 
 }  // namespace
 
-Block analyse_layer(const Samples& samples, LayerMaps& maps, Team& team) {
+Scratch analyse_layer(const Samples& samples, LayerMaps& maps, ThreadPool& pool) {
   const Layer& layer = *maps.layer;
-  Block memory = allocate_maps(maps);
-  Task task{&maps, 0, 0, 0, 0, samples.rect, &samples, nullptr, arithmetic(layer, 0), 1};
+  Scratch memory = allocate_maps(maps);
+  TransformJob job{&maps, 0, 0, 0, 0, samples.rect, &samples, nullptr, arithmetic(layer, 0), 1};
   if (layer.is_dct() || layer.levels == 0) {
     const int block = 1 << layer.levels;
-    task.rect = {0, round_up(layer.height, block), 0, round_up(layer.width, block)};
-    run_tasks(kernels().analyse, task, layer.pictures, kTaskHeight, kTaskWidth, team);
+    job.rect = {0, round_up(layer.height, block), 0, round_up(layer.width, block)};
+    run_jobs(kernels().analyse, job, layer.pictures, kJobHeight, kJobWidth, pool);
     return memory;
   }
   LowBand fine;
-  for (task.level = 1; task.level <= layer.levels; ++task.level) {
-    task.rect = {0, ceil_shift(layer.height, task.level), 0, ceil_shift(layer.width, task.level)};
-    task.arithmetic = arithmetic(layer, task.level);
+  for (job.level = 1; job.level <= layer.levels; ++job.level) {
+    job.rect = {0, ceil_shift(layer.height, job.level), 0, ceil_shift(layer.width, job.level)};
+    job.arithmetic = arithmetic(layer, job.level);
     LowBand coarse;
-    if (task.level < layer.levels) coarse = LowBand(layer, task.level, 0, layer.pictures, task.rect);
-    task.coarse = task.level < layer.levels ? &coarse.samples : nullptr;
-    run_tasks(kernels().analyse, task, layer.pictures, kTaskHeight / 2, kTaskWidth / 2, team);
+    if (job.level < layer.levels) coarse = LowBand(layer, job.level, 0, layer.pictures, job.rect);
+    job.coarse = job.level < layer.levels ? &coarse.samples : nullptr;
+    run_jobs(kernels().analyse, job, layer.pictures, kJobHeight / 2, kJobWidth / 2, pool);
     fine = std::move(coarse);
-    task.fine = &fine.samples;
+    job.fine = &fine.samples;
   }
   return memory;
 }
 
-void synthesise_window(const Window& window, LayerMaps& maps, const Samples& out, Team& team) {
+void synthesise_window(const Window& window, LayerMaps& maps, const Samples& out, ThreadPool& pool) {
   const Layer& layer = *maps.layer;
-  Task task{
+  TransformJob job{
       &maps,      window.first_picture, 0, 0, 0, out.rect, &out, nullptr, arithmetic(layer, layer.levels),
       window.gain};
   if (layer.is_dct() || window.level == layer.levels) {
-    task.level = layer.is_dct() ? window.level : 0;
-    return run_tasks(kernels().synthesise, task, window.pictures, kTaskHeight, kTaskWidth, team);
+    job.level = layer.is_dct() ? window.level : 0;
+    return run_jobs(kernels().synthesise, job, window.pictures, kJobHeight, kJobWidth, pool);
   }
   LowBand coarse;
-  for (task.level = layer.levels; task.level > window.level; --task.level) {
-    const bool last = task.level == window.level + 1;
-    task.rect = window.spans[task.level - 1];
-    task.arithmetic = arithmetic(layer, task.level);
+  for (job.level = layer.levels; job.level > window.level; --job.level) {
+    const bool last = job.level == window.level + 1;
+    job.rect = window.spans[job.level - 1];
+    job.arithmetic = arithmetic(layer, job.level);
     LowBand fine;
-    if (!last) fine = LowBand(layer, task.level - 1, window.first_picture, window.pictures, task.rect);
-    task.fine = last ? &out : &fine.samples;
-    task.gain = last ? window.gain : 1;
-    run_tasks(kernels().synthesise, task, window.pictures, kTaskHeight, kTaskWidth, team);
+    if (!last) fine = LowBand(layer, job.level - 1, window.first_picture, window.pictures, job.rect);
+    job.fine = last ? &out : &fine.samples;
+    job.gain = last ? window.gain : 1;
+    run_jobs(kernels().synthesise, job, window.pictures, kJobHeight, kJobWidth, pool);
     coarse = std::move(fine);
-    task.coarse = &coarse.samples;
+    job.coarse = &coarse.samples;
   }
 }
 

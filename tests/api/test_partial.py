@@ -131,7 +131,7 @@ def test_a_deep_reduce_keeps_the_brightness_of_a_ramp(transform):
     assert all(abs(gpucodec.decode(data, reduce=r).mean() - ramp.mean()) < 2 for r in range(10))
 
 
-def test_index_picks_one_picture_of_a_stack(backend):
+def test_index_picks_one_contents_of_a_stack(backend):
     stack = photo(6 * 20, 30).reshape(2, 3, 20, 30, 3)
     data = gpucodec.encode(stack)
     for index, expected in [(4, stack[1, 1]), (-1, stack[1, 2]), ((0, 2), stack[0, 2])]:

@@ -8,8 +8,7 @@ from support import emulator
 from support.wide_arrays import awkward_arrays, field, same_bits
 
 import gpucodec
-from gpucodec._api import psnr
-from gpucodec._api.values import keys, quantiser, steps
+from gpucodec._pages.grid import keys, psnr, quantiser, steps
 
 TARGETS = [{}, {"max_error": 2.5}, {"max_error": 1e-42}, {"psnr": 45}, {"size": 900}]
 

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from support.wide_arrays import awkward_arrays, field, on_each_backend, same_bits
 
 import gpucodec
-from gpucodec._api.values.quantiser import Quantiser
+from gpucodec._container.header import read_header
 from gpucodec._format.checkpoints import with_crc
-from gpucodec._format.header import read_header
+from gpucodec._pages.grid.quantiser import Quantiser
+from gpucodec._pages.samples import SamplePage
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -20,10 +21,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 def altered(data, **changes):
     header, size = read_header(memoryview(data))
     (page,) = header.pages
-    values = replace(page.values, **changes) if changes else None
+    values = replace(page.values, **changes)
+    plain = SamplePage(*page.array_fields, page.transform, page.levels, page.colour_transform, page.step_log2)
     if changes:  # as the stream had them, so that only the one field is wrong
         vars(values)["first"] = page.values.first
-    return header._replace(pages=(replace(page, values=values),)).pack() + data[size:]
+    return header._replace(pages=(replace(page, values=values) if changes else plain,)).pack() + data[size:]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +116,7 @@ def as_the_format_says(values, base, fine):
 @given(array=awkward_arrays(), bound=st.sampled_from([0, 1e-44, 1.5, 1000, 2**33]))
 def test_any_layers_give_the_values_that_the_format_states(array, bound):
     (page,) = read_header(memoryview(gpucodec.encode(array, max_error=bound)))[0].pages
-    if page.values is None or page.layers.base is None:
+    if not page.has_grid or page.layers.base is None:
         return
     layer, rng = page.layers.base, np.random.default_rng(0)
     ends = [page.values.split(index)[0] for index in (page.values.first, page.values.last)]

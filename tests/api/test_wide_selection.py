@@ -60,7 +60,7 @@ def test_a_reduced_sample_is_special_only_if_its_whole_box_is(backend):
 
 
 @on_each_backend
-def test_index_picks_a_picture_of_a_stack(backend):
+def test_index_picks_a_contents_of_a_stack(backend):
     array = with_land((2, 3, 20, 21)).astype("float32")
     data = gpucodec.encode(array, channel_axis=None)
     assert same_bits(gpucodec.decode(data, index=(1, 2), backend=backend), array[1, 2])

@@ -6,17 +6,18 @@ from importlib.resources import files
 import numpy as np
 import pytest
 from support import cases
+from support.forge import stored_payload
 
 import gpucodec
 from gpucodec._backends.numpy.backend import analyse
 from gpucodec._coders import native
 from gpucodec._coders import numpy as plain
-from gpucodec._coders.base import Part, Source
+from gpucodec._coders.base import Part
 from gpucodec._coders.numpy.context import cells, model
 from gpucodec._coders.numpy.context.ranges import RangeDecoder, RangeEncoder
+from gpucodec._container.file import GpcFile
 from gpucodec._extension import extension
 from gpucodec._format import checkpoints, pieces
-from gpucodec._format.container import open_container
 
 ARRAYS = {
     "one sample": np.array([[7]], np.uint8),
@@ -126,11 +127,13 @@ def test_a_range_coders_prefix_gives_a_prefix_and_its_sent_bytes_never_change():
 
 def test_no_prefix_decodes_to_a_bit_that_was_not_encoded():
     image = cases.photo(40, 75, 0)
-    container = open_container(memoryview(gpucodec.encode(image, entropy="context")))
+    container = GpcFile.in_memory(memoryview(gpucodec.encode(image, entropy="context")))
     (plan,) = container.header.pages[0].plans
     truth, known = analyse(plan, image[None, None]), 0
     for length in range(len(container.sealed)):
-        source = Source(container.sealed[:length], container.header.payload_length, plan.streams, "context")
+        source = stored_payload(
+            container.sealed[:length], container.header.payload_length, plan.substreams, "context"
+        )
         (maps,) = native.decode_maps(source, [Part(plan.whole, 0)], 1)
         for chunk in np.flatnonzero(maps.top):
             ours, right = (each.of(chunk, plan.chunks.blocks[chunk]) for each in (maps, truth))
@@ -153,11 +156,11 @@ def test_both_coders_decode_a_prefix_alike():
 @pytest.mark.parametrize("entropy", ["raw", "context"])
 def test_both_coders_make_the_same_of_arbitrary_bytes(entropy):
     rng = np.random.default_rng(1)
-    (plan,) = open_container(memoryview(gpucodec.encode(cases.photo(11, 21)))).header.pages[0].plans
+    (plan,) = GpcFile.in_memory(memoryview(gpucodec.encode(cases.photo(11, 21)))).header.pages[0].plans
 
     def outcome(coder, stream):
         payload = pieces.head(0, len(stream)) + stream
-        source = Source(memoryview(b"".join(checkpoints.seal(payload))), len(payload), 1, entropy)
+        source = stored_payload(memoryview(b"".join(checkpoints.seal(payload))), len(payload), 1, entropy)
         try:
             (maps,) = coder.decode_maps(source, [Part(plan.whole, 0)], 1)
         except gpucodec.FormatError as error:

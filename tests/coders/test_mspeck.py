@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.forge import stored_payload
 
 from gpucodec import reference
 from gpucodec._backends.numpy.maps import from_maps, to_maps
 from gpucodec._coders import native
 from gpucodec._coders import numpy as plain
-from gpucodec._coders.base import Part, PlanesMissingError, Source
+from gpucodec._coders.base import Part, PlanesMissingError
 from gpucodec._format import checkpoints, pieces
 from gpucodec._format.geometry import LL, Layer, Plan, Rect
 from gpucodec._format.transforms import TRANSFORMS
@@ -34,7 +35,7 @@ def encoded(coder, plan, maps):
 
 def decoded(coder, plan, stream):
     payload = pieces.head(0, len(stream)) + stream
-    source = Source(memoryview(b"".join(checkpoints.seal(payload))), len(payload), 1, "raw")
+    source = stored_payload(memoryview(b"".join(checkpoints.seal(payload))), len(payload), 1, "raw")
     (maps,) = coder.decode_maps(source, [Part(plan.whole, 0)], 1)
     return from_maps(plan, maps, 0, range(1), Rect(0, plan.height, 0, plan.width))[0, 0]
 

@@ -8,8 +8,8 @@ from support import cases
 
 import gpucodec
 from gpucodec import _backends
+from gpucodec._container.file import GpcFile
 from gpucodec._format import checkpoints
-from gpucodec._format.container import open_container
 
 
 def decode_within_a_frame(cupy, data, shape, **options):
@@ -33,7 +33,7 @@ def tamper(monkeypatch, change):
 def test_random_payloads_with_good_crcs_write_only_the_output(cupy, transform):
     image = cases.photo(45, 70)
     data = gpucodec.encode(image, **cases.target_for(transform))
-    container = open_container(memoryview(data))
+    container = GpcFile.in_memory(memoryview(data))
     header = data[: gpucodec.info(data).header_size]
     honest = bytes(checkpoints.unseal(container.sealed, container.header.payload_length))
     rng, pictures = np.random.default_rng(0), set()

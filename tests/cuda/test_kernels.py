@@ -5,12 +5,13 @@ from itertools import cycle
 import numpy as np
 import pytest
 from support import cases
+from support.forge import stored_payload
 
 import gpucodec
 from gpucodec import _backends
 from gpucodec._api.options import ENTROPY_MODES
 from gpucodec._backends.base import DecodeJob, EncodeJob
-from gpucodec._coders.base import Part, Source
+from gpucodec._coders.base import Part
 from gpucodec._format.geometry import Layer, default_levels, plan_for
 from gpucodec._format.transforms import TRANSFORMS
 
@@ -103,7 +104,9 @@ def test_the_widest_layers_are_the_same(cupy, transform):
         for samples in (signs * np.int32(limit), cases.noise(signs.shape, "int32") % limit):
             jobs = [EncodeJob([(plan, samples)], "raw", None)]
             (expected,) = host.encode(jobs, 1)
-            source = Source(memoryview(expected.seal(b"", b"")), expected.length, plan.streams, "raw")
+            source = stored_payload(
+                memoryview(expected.seal(b"", b"")), expected.length, plan.substreams, "raw"
+            )
             outputs = np.zeros((2, *samples.shape), np.int32)
             for backend, out in zip((host, device), outputs, strict=True):
                 with backend.active():

@@ -11,7 +11,7 @@ from support.image_files import samples, saved
 import gpucodec
 from gpucodec import _files
 from gpucodec._files import kinds
-from gpucodec._files.picture import ImageError
+from gpucodec._files.contents import ImageError
 
 
 def read(data, name="nameless", admit=lambda *_: None):

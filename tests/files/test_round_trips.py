@@ -14,7 +14,7 @@ from support.image_files import samples, saved
 from gpucodec import _files
 from gpucodec._api.pages import Page
 from gpucodec._files import kinds, pillow_images
-from gpucodec._files.picture import LOSSLESS_ONLY, Picture
+from gpucodec._files.contents import LOSSLESS_ONLY, ImageContents
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -77,7 +77,7 @@ def test_a_lossy_copy_of_a_palette_image_is_written_in_full_colour(kind):
     picture = read(saved(Image.fromarray(samples()).quantize(8), kind))
     blurred = samples(1)
     metadata = {name: value for name, value in picture.metadata.items() if name not in LOSSLESS_ONLY}
-    data = _files.write(Picture((Page(blurred, -1, "rgb"),), metadata, exact=False), kind.lower())
+    data = _files.write(ImageContents((Page(blurred, -1, "rgb"),), metadata, exact=False), kind.lower())
     assert np.array_equal(np.asarray(Image.open(io.BytesIO(data))), blurred)
 
 

@@ -39,10 +39,10 @@ std::vector<T> read_table(std::istream& file) {
 
 void decode(const Window& window, const Sealed& sealed, int options) {
   const Layer& layer = *window.layer;
-  Team team(1, 0);
+  ThreadPool pool(1, 0);
   const Part part{&window, 0};
   Decoded decoded =
-      decode_payload({sealed, static_cast<std::uint64_t>(layer.streams()), entropy}, {&part, 1}, team);
+      decode_payload({sealed, static_cast<std::uint64_t>(layer.substreams()), entropy}, {&part, 1}, pool);
 
   const Rect rect = window.spans[window.level];
   const std::ptrdiff_t item = size_of(layer.type), row = item * rect.width(), plane = row * rect.height();
@@ -52,12 +52,12 @@ void decode(const Window& window, const Sealed& sealed, int options) {
               window.first_picture, rect,         layer.low,
               layer.high,           layer.offset, layer.colour};
   if (options & kPlanar) out.strides = {channels * plane, plane, row, item};
-  synthesise_window(window, decoded.layers[0], out, team);
+  synthesise_window(window, decoded.layers[0], out, pool);
 
   if (options & kRecode && window.pictures == layer.pictures) {  // as transcode does, with hostile maps
     try {
       const Payload payload(decoded.layers, entropy == Entropy::kRaw ? Entropy::kContext : Entropy::kRaw,
-                            2000, team);
+                            2000, pool);
       payload.seal(std::vector<std::uint8_t>(sealed_size(payload.length())).data());
     } catch (const PlanesMissing&) {
     }

@@ -16,12 +16,12 @@ A share that is too low fetches a plane for nothing. One that is too high costs 
 """
 
 
-def floors(costs: NDArray[np.uint64], ranks: Sequence[int], entropy: str, room: int) -> list[int]:
-    """For each layer of a file, the lowest stream plane to fetch.
+def floors(costs: NDArray[np.uint64], ranks: Sequence[int], entropy: str, byte_budget: int) -> list[int]:
+    """For each layer of a file, the lowest substream plane to fetch.
 
     costs[layer, p] is the price of plane p in quarters of a bit, from the kernel `price_planes`.
     """
-    left, by_rank = _QUARTER_BITS * room / _LEAST_SHARE[entropy], {}
+    left, by_rank = _QUARTER_BITS * byte_budget / _LEAST_SHARE[entropy], {}
     for rank in sorted(set(ranks)):
         spent = np.cumsum(costs[np.equal(ranks, rank)].sum(axis=0)[::-1], dtype=np.float64)
         last = int(np.searchsorted(spent, left, side="right"))

@@ -21,9 +21,9 @@ def decode(gpu: Gpu, coder: Coder, jobs: Sequence[DecodeJob], threads: int) -> l
     futures: list[Future[list[Item]] | None] = []
 
     def read(n: int) -> list[Item]:
-        source, parts, _ = jobs[n]
+        file, parts, _ = jobs[n]
         try:
-            layers = coder.decode_maps(source, parts, share)
+            layers = coder.decode_maps(file, parts, share)
         except Error as error:
             outcomes[n] = error
             return []

@@ -7,10 +7,10 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from ..._coders.base import Coder, Payload, PlanesMissingError
-from ..._format.geometry import MAX_PLANES
+from ..._coders.base import Coder, Payload, PlanesMissingError, Precoded
+from ..._format.geometry import MAX_PLANES, Plan
 from ..._format.maps import Maps
-from ..base import EncodeJob
+from ..base import Array, EncodeJob
 from . import budget, pipeline
 from .batch import Batch, Item
 from .driver import Gpu, Lane
@@ -21,8 +21,13 @@ _GROUPS_WITH_THE_HOST = 2
 """Once every thread has work, the device gets no further ahead than this, which bounds the pinned memory."""
 
 
+def _transformed(job: EncodeJob) -> list[tuple[Plan, Array]]:
+    """The layers that need the device."""
+    return [layer for layer in job.layers if not isinstance(layer, Precoded)]
+
+
 def _items(job: EncodeJob) -> list[Item]:
-    return [Item(layout_for(plan.whole, inverse=False), samples) for plan, samples in job.layers]
+    return [Item(layout_for(plan.whole, inverse=False), samples) for plan, samples in _transformed(job)]
 
 
 def _map_bytes(item: Item) -> int:
@@ -41,18 +46,19 @@ def _to_maps(
     batch.transform()
 
     floors = np.zeros(len(items), np.int32)
-    if not every_plane and any(job.room is not None for job in jobs):
+    if not every_plane and any(job.byte_budget is not None for job in jobs):
         size = len(items) * STREAM_PLANES * _WORD
         address = lane.zeros(size)
         batch.on_chunks("price_planes", address)
         costs = lane.download(address, size).view(np.uint64).reshape(len(items), -1)
         yield
         first = 0
-        for layers, entropy, room in jobs:
+        for job in jobs:
+            layers, (_, entropy, byte_budget) = _transformed(job), job
             own = slice(first, first := first + len(layers))
-            if room is not None:
+            if byte_budget is not None:
                 ranks = [plan.layer.rank for plan, _ in layers]
-                floors[own] = budget.floors(costs[own], ranks, entropy, room)
+                floors[own] = budget.floors(costs[own], ranks, entropy, byte_budget)
 
     batch.on_chunks("to_maps", *lane.upload([floors]), used, words)
     total = lane.download(used, _WORD).view(np.uint64)
@@ -74,9 +80,10 @@ def encode(
     with_the_host: deque[list[Future[Payload | None]]] = deque()
 
     def code(job: EncodeJob, maps: list[Maps]) -> Payload | None:
-        layers = [(plan, own) for (plan, _), own in zip(job.layers, maps, strict=True)]
+        own = iter(maps)
+        layers = [layer if isinstance(layer, Precoded) else (layer[0], next(own)) for layer in job.layers]
         try:
-            return coder.encode_maps(layers, job.entropy, job.room, share)
+            return coder.encode_maps(layers, job.entropy, job.byte_budget, share)
         except PlanesMissingError:
             if every_plane:
                 raise

@@ -7,7 +7,7 @@ import numpy as np
 from ..._format.caching import sized_cache
 from ..._format.geometry import HH, HL, LH, LL, Plan, Rect, Window
 from ..._format.maps import Maps
-from ..._format.transforms import TRANSFORMS, Transform
+from ..._format.transforms import TRANSFORMS, Family, Transform
 from ..base import Array
 
 TILE_HEIGHT, TILE_WIDTH = 32, 64
@@ -55,7 +55,7 @@ class Launch(NamedTuple):
 
 
 def module_of(transform: Transform) -> str:
-    return transform.name if transform.steps else DCT
+    return transform.name if transform.family is Family.WAVELET else DCT
 
 
 class Layout:
@@ -89,7 +89,11 @@ class Layout:
         """Makes room for the level's bands. A wavelet also needs the low band between two levels."""
         plan, layer = window.plan, window.plan.layer
         y0, y1, x0, x1 = window.spans[level]
-        kinds = [LL] if level == layer.levels or (level > window.level and layer.transform.steps) else []
+        kinds = (
+            [LL]
+            if level == layer.levels or (level > window.level and layer.transform.family is Family.WAVELET)
+            else []
+        )
         if level > window.level:
             tall, wide = (length > 1 for length in plan.size(level - 1))
             kinds += [HL] * wide + [LH] * tall + [HH] * (tall and wide)
@@ -104,7 +108,7 @@ class Layout:
     def _tile(self, window: Window, level: int) -> tuple[int, int]:
         """Notes the launches that work on the level. Gives their tiles, down and across."""
         layer = window.plan.layer
-        if layer.transform.steps:
+        if layer.transform.family is Family.WAVELET:
             family, halvings, runs = "lift", 1, level > window.level or level == layer.levels
         else:
             family, halvings, runs = "dct", level - window.level, level == layer.levels

@@ -1,8 +1,10 @@
 """Compares a device with the CPU, before it is trusted with anyone's data."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
-from ..._coders.base import Part, Source
+from ..._coders.base import Part
 from ..._format.geometry import Layer, Rect, Window, default_levels, plan_for
 from ..._format.transforms import DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS, Transform
 from ..base import Array, Backend, DecodeJob, EncodeJob
@@ -47,7 +49,14 @@ def difference(device: Backend, host: Backend, transform: Transform, dtype: str 
             ]
             reads = [
                 DecodeJob(
-                    Source(memoryview(data), payload.length, plan.streams, "raw"), [Part(window, 0)], [out]
+                    SimpleNamespace(
+                        sealed=memoryview(data),
+                        payload_length=payload.length,
+                        substreams=plan.substreams,
+                        entropy="raw",
+                    ),
+                    [Part(window, 0)],
+                    [out],
                 )
                 for data, payload, window, out in zip(sealed, expected, windows, outputs, strict=True)
             ]

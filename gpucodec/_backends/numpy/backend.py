@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._coders import numpy as coder
-from ..._coders.base import Payload
+from ..._coders.base import Payload, Precoded
 from ..._errors import Error
 from ..._format.geometry import HH, HL, LH, LL, Plan, Rect, Window
 from ..._format.maps import Maps
+from ..._format.transforms import Family
 from ..base import Array, Backend, DecodeJob, EncodeJob
 from . import colour, dct, lifting
 from .maps import from_maps, to_maps
@@ -17,7 +18,7 @@ from .maps import from_maps, to_maps
 def analyse(plan: Plan, samples: Array) -> Maps:
     layer = plan.layer
     planes = colour.forward(samples, layer)
-    if not layer.transform.steps:
+    if layer.transform.family is Family.DCT:
         return to_maps(plan, dct.forward(planes, layer.levels))
     bands = {}
     for level in range(1, layer.levels + 1):
@@ -51,7 +52,7 @@ def synthesise(window: Window, maps: Maps, out: Array) -> None:
 
     planes = read(layer.levels, LL)
     levels = range(layer.levels, window.level, -1)
-    if layer.transform.steps:
+    if layer.transform.family is Family.WAVELET:
         for level in levels:
             bands = [planes, read(level, HL), read(level, LH), read(level, HH)]
             planes = crop(lifting.inverse(bands, layer.transform), level - 1, level)
@@ -67,15 +68,20 @@ class NumpyBackend(Backend):
 
     def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]:
         return [
-            coder.encode_maps([(plan, analyse(plan, x)) for plan, x in layers], entropy, room, threads)
-            for layers, entropy, room in jobs
+            coder.encode_maps(
+                [x if isinstance(x, Precoded) else (x[0], analyse(*x)) for x in layers],
+                entropy,
+                byte_budget,
+                threads,
+            )
+            for layers, entropy, byte_budget in jobs
         ]
 
     def decode(self, jobs: Sequence[DecodeJob], threads: int) -> list[Error | None]:
         outcomes: list[Error | None] = []
-        for source, parts, outputs in jobs:
+        for file, parts, outputs in jobs:
             try:
-                layers = coder.decode_maps(source, parts, threads)
+                layers = coder.decode_maps(file, parts, threads)
             except Error as error:
                 outcomes.append(error)
                 continue

@@ -130,7 +130,7 @@ class _Walk(ABC):
 
 
 class BitWriter:
-    """Collects a stream's bits, least significant first in each byte."""
+    """Collects a substream's bits, least significant first in each byte."""
 
     def __init__(self) -> None:
         self.parts: list[Bits] = [np.zeros(0, bool)]
@@ -144,7 +144,7 @@ class BitWriter:
 
 
 class BitReader:
-    """Hands out a stream's bits, and zeros after its end."""
+    """Hands out a substream's bits, and zeros after its end."""
 
     _LONGEST_PASS = 3 * 4096
 

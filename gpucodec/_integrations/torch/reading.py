@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._api import checks
 from ..._collection.store import Store
-from ..._errors import ArgumentError, FormatError, TruncatedError
-from ..._files.picture import MAXIMUM
+from ..._container.file import GpcFile
+from ..._container.writing import bytes_at
+from ..._errors import ArgumentError, FormatError
+from ..._files.contents import MAXIMUM
 from ..._format.page import PageHeader
-from ..outline import Outline, read_outline
 from .framing import Frame, frame
 from .settings import Budget, Settings
 
+_ADVICE = "Restore it from another copy."
 _CONVERTIBLE = ("bool", "uint8", "uint16")
 
 
@@ -47,23 +48,22 @@ class Reader:
         def read(start: int, stop: int) -> bytes:
             return self.store.read(item, stop, start)
 
-        stream = read_outline(read, self._allowance(item, budget))
-        self._pixels[item] = min(stream.header.pixels, 1 << 62)
-        stop = self._stop(item, stream, budget)
-        data = stream.prefix[:stop]
+        file = GpcFile(read, self._allowance(item, budget))
+        self._pixels[item] = min(file.header.pixels, 1 << 62)
+        stop = self._stop(item, file, budget)
+        data = bytes(file.read_prefix(stop))
         if len(data) < stop:
-            data += read(len(data), stop)
-        _require_size(len(data), stop)
+            file.require_size(len(data), _ADVICE)
 
-        page = stream.header.pages[0]
+        page = file.header.pages[0]
         _require_usable(page, settings)
         white = 1 if page.dtype == "bool" else 255
         if page.dtype == "uint16" and settings.colour != "stored":
-            white = _white(stream._replace(prefix=data).metadata(read))
+            white = _white(file.metadata() or {})
         return Fetched(
             data,
             page,
-            0 if len(stream.header.pages) > 1 or settings.colour != "stored" else None,
+            0 if len(file.header.pages) > 1 or settings.colour != "stored" else None,
             frame(
                 page.size[2:],
                 page.orientation if settings.upright else 1,
@@ -77,28 +77,21 @@ class Reader:
     def _allowance(self, item: int, budget: Budget) -> int:
         """0 for a budget in bpp, until the header has been seen."""
         if budget.bpp is not None:
-            return checks.budget(budget.bpp, int(self._pixels[item]))
+            return bytes_at(budget.bpp, int(self._pixels[item]))
         return budget.max_bytes or self.store.sizes[item]
 
-    def _stop(self, item: int, stream: Outline, budget: Budget) -> int:
+    def _stop(self, item: int, file: GpcFile, budget: Budget) -> int:
         # A file that was cut is damaged at any budget, so that the same samples fail in every epoch.
-        _require_size(self.store.sizes[item], stream.size)
+        file.require_size(self.store.sizes[item], _ADVICE)
         allowance = self._allowance(item, budget)
-        if allowance <= stream.header_size < stream.size:
+        if allowance <= file.header_size < file.size:
             warnings.warn(
                 "the budget does not reach past the header of some files, which so decode to a flat "
                 "picture. Raise bpp or max_bytes.",
                 RuntimeWarning,
                 stacklevel=1,
             )
-        return min(max(allowance, stream.header_size), stream.size)
-
-
-def _require_size(found: int, expected: int) -> None:
-    if found < expected:
-        raise TruncatedError(f"the file is cut short: {found:,} of {expected:,} bytes")
-    if found > expected:
-        raise FormatError(f"the file has {found - expected:,} extra bytes after the end of its stream")
+        return min(max(allowance, file.header_size), file.size)
 
 
 def _require_usable(page: PageHeader, settings: Settings) -> None:

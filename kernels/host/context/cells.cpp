@@ -44,7 +44,7 @@ Cells::Cells(std::span<const Member> members) : channels_(members.empty() ? 0 : 
     }
   }
   size_ = (start + 63) / 32 * 32;
-  values_ = Block(size_);
+  values_ = Scratch(size_);
   std::memset(values_.data(), 0, size_);
 }
 

@@ -1,7 +1,7 @@
 // What the decoder knows of each coefficient and set, as one small number, and which of them a decision sees.
 #pragma once
 
-#include "../stream.h"
+#include "../substream.h"
 
 namespace gpc::context {
 
@@ -68,7 +68,7 @@ class Cells {
   std::vector<Box> boxes_;
   std::vector<std::uint32_t> box_of_;
   int channels_;
-  Block values_;
+  Scratch values_;
   std::size_t size_ = 0;
 };
 

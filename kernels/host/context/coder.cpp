@@ -5,7 +5,7 @@
 namespace gpc::context {
 namespace {
 
-// What a stream's encoder and its decoder both keep.
+// What a substream's encoder and its decoder both keep.
 template <class Coder>
 struct State {
   Model<Coder> model;
@@ -50,9 +50,9 @@ struct State {
   }
 };
 
-class Encoder final : public StreamEncoder {
+class Encoder final : public SubstreamEncoder {
  public:
-  using StreamEncoder::StreamEncoder;
+  using SubstreamEncoder::SubstreamEncoder;
 
  private:
   // A pass has under 10,000 decisions, of under 12 bits each.
@@ -90,7 +90,7 @@ class Encoder final : public StreamEncoder {
 
 }  // namespace
 
-std::unique_ptr<StreamEncoder> encoder(std::vector<Member> members) {
+std::unique_ptr<SubstreamEncoder> encoder(std::vector<Member> members) {
   return std::make_unique<Encoder>(std::move(members));
 }
 

@@ -2,13 +2,13 @@
 // gpucodec/_coders/numpy/context/ has the same files.
 #pragma once
 
-#include "../stream.h"
+#include "../substream.h"
 
 namespace gpc::context {
 
-std::unique_ptr<StreamEncoder> encoder(std::vector<Member> members);
+std::unique_ptr<SubstreamEncoder> encoder(std::vector<Member> members);
 
-// A StreamDecoder.
+// A SubstreamDecoder.
 Stop decode(std::span<const Member> members, int planes, const Mark& mark, const std::uint8_t* bytes,
             std::size_t size, Arena& arena);
 

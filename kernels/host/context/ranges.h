@@ -36,7 +36,7 @@ GPC_INLINE bool move_if_below(Word left, Word right, Word& a, Word new_a, Word& 
 // The interval is the bytes before `next`, then [low, low + range). Bit 56 of `low` is a carry into them.
 class RangeEncoder {
  public:
-  static constexpr bool kKnows = true;
+  static constexpr bool kIsEncoder = true;
   std::uint8_t* next = nullptr;
 
   // Gives `count`. Takes at most two bytes for each decision.
@@ -94,7 +94,7 @@ class RangeEncoder {
 
 class RangeDecoder {
  public:
-  static constexpr bool kKnows = false;
+  static constexpr bool kIsEncoder = false;
 
   RangeDecoder(const std::uint8_t* bytes, std::size_t size) : next_(bytes), end_(bytes + size) {
     take(kWindowBytes);

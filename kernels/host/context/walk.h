@@ -113,7 +113,7 @@ class Walk {
     const int covered = coded < count ? slots_[pixels[coded] >> 6] : 64;
     while (coded && slots_[pixels[coded - 1] >> 6] == covered) --coded;
     change_cells(pixels, coded, [](Cell cell, int bit) { return cell + 1 - 2 * (bit ^ (cell > 0)); });
-    if constexpr (!Coder::kKnows) {
+    if constexpr (!Coder::kIsEncoder) {
       scatter(
           coded,
           [&](auto i) {
@@ -146,7 +146,7 @@ class Walk {
   // The encoder finds which sets have a bit in a map. A set that is tested had no higher bit.
   void look_up([[maybe_unused]] const Word* map, [[maybe_unused]] const Set* sets,
                [[maybe_unused]] int count) {
-    if constexpr (Coder::kKnows) {
+    if constexpr (Coder::kIsEncoder) {
       if (level_ == 0) return look_up<1>(map, sets, count);
       if (level_ == 1) return look_up<4>(map, sets, count);
       if (level_ == 2) return look_up<16>(map, sets, count);
@@ -218,7 +218,7 @@ class Walk {
     look_up(maps_.sign, fresh_, count);
     const int coded = decide(sign_net(*member_.layer, orientation_), fresh_, count);
     change_cells(fresh_, coded, [](Cell, int negative) { return kFresh - 2 * kFresh * negative; });
-    if constexpr (!Coder::kKnows) {
+    if constexpr (!Coder::kIsEncoder) {
       Word *plane = map(plane_), *sign = maps_.sign;
       scatter(
           coded,
@@ -289,10 +289,10 @@ class Walk {
     int count = 0;
     Word last = 0;
     for (int slot = 0; slot < blocks; ++slot) {
-      if constexpr (Coder::kKnows) {
-        const Word truth = map(plane_)[slot];
+      if constexpr (Coder::kIsEncoder) {
+        const Word significance = map(plane_)[slot];
         for (Word rest = old[slot]; rest; rest &= rest - 1) {
-          const Word bit = truth >> std::countr_zero(rest) & 1;
+          const Word bit = significance >> std::countr_zero(rest) & 1;
           bits_[count++] = static_cast<std::uint8_t>(bit ^ std::exchange(last, bit));
         }
       } else {
@@ -300,7 +300,7 @@ class Walk {
       }
     }
     if (model_.decide_deep(bits_, count) < count) return false;
-    if constexpr (!Coder::kKnows) {
+    if constexpr (!Coder::kIsEncoder) {
       const std::uint8_t* change = bits_;
       for (int slot = 0; slot < blocks; ++slot) {
         Word word = 0;

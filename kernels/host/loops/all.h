@@ -43,16 +43,18 @@ namespace {
 #include "dct.h"
 #include "transform.h"
 #endif
-#include "sides.h"
+#include "bit_io.h"
 #include "mspeck.h"
 // clang-format on
 
-std::unique_ptr<StreamEncoder> encoder(Entropy entropy, std::vector<Member> members) {
+std::unique_ptr<SubstreamEncoder> encoder(Entropy entropy, std::vector<Member> members) {
   if (entropy == Entropy::kContext) return context::encoder(std::move(members));
-  return std::unique_ptr<StreamEncoder>(new RawEncoder(std::move(members)));
+  return std::unique_ptr<SubstreamEncoder>(new RawEncoder(std::move(members)));
 }
 
-StreamDecoder decoder(Entropy entropy) { return entropy == Entropy::kContext ? context::decode : decode_raw; }
+SubstreamDecoder decoder(Entropy entropy) {
+  return entropy == Entropy::kContext ? context::decode : decode_raw;
+}
 
 }  // namespace
 }  // namespace gpc

@@ -1,6 +1,6 @@
 // A row of samples to the transform's input and back: level shift, colour transform and saturation.
 
-// One row of a task's channels, split into its even and odd samples. Channel c is `pitch` * c further on.
+// One row of a job's channels, split into its even and odd samples. Channel c is `pitch` * c further on.
 template <class T>
 struct SplitRow {
   T* even;
@@ -207,12 +207,12 @@ GPC_INLINE void store_rgb(std::uint8_t* to, const SplitRow<T> row) {
 }
 #endif
 
-// Reads `count` samples of the task's channels, from (y, x) on.
+// Reads `count` samples of the job's channels, from (y, x) on.
 template <class T>
-void load_row(const Task& task, int y, int x, int count, SplitRow<T> row) {
-  const Samples& samples = *task.fine;
-  const bool colour = samples.colour && task.channels == 3;
-  const char* from = samples.at(task.picture, task.channel, y, x);
+void load_row(const TransformJob& job, int y, int x, int count, SplitRow<T> row) {
+  const Samples& samples = *job.fine;
+  const bool colour = samples.colour && job.channels == 3;
+  const char* from = samples.at(job.picture, job.channel, y, x);
 #if GPC_AVX2
   if (colour && count >= 32 && is_packed_rgb(samples)) {
     const auto* bytes = reinterpret_cast<const std::uint8_t*>(from);
@@ -232,7 +232,7 @@ void load_row(const Task& task, int y, int x, int count, SplitRow<T> row) {
                       : step == 3 ? gather<3, S, T>
                       : step == 4 ? gather<4, S, T>
                                   : gather<0, S, T>;
-    for (int c = 0; c < task.channels; ++c)
+    for (int c = 0; c < job.channels; ++c)
       read(reinterpret_cast<const S*>(from + c * samples.strides[1]), step, row.even + c * row.pitch,
            row.odd + c * row.pitch, count, samples.offset);
   });
@@ -251,17 +251,17 @@ void apply_gain(T* values, int count, double gain) {
   }
 }
 
-// Writes the task's columns of row y, from a row that starts at column x. The row is spoilt.
+// Writes the job's columns of row y, from a row that starts at column x. The row is spoilt.
 template <class T>
-void store_row(const Task& task, int y, int x, SplitRow<T> row) {
-  const Samples& samples = *task.fine;
-  const bool colour = samples.colour && task.channels == 3;
-  char* to = samples.at(task.picture, task.channel, y, task.rect.x0);
-  int count = task.rect.width();
-  row = row.from(task.rect.x0 - x);
-  for (int c = 0; task.gain != 1 && c < task.channels; ++c) {
-    apply_gain(row.even + c * row.pitch, (count + 1) / 2, task.gain);
-    apply_gain(row.odd + c * row.pitch, count / 2, task.gain);
+void store_row(const TransformJob& job, int y, int x, SplitRow<T> row) {
+  const Samples& samples = *job.fine;
+  const bool colour = samples.colour && job.channels == 3;
+  char* to = samples.at(job.picture, job.channel, y, job.rect.x0);
+  int count = job.rect.width();
+  row = row.from(job.rect.x0 - x);
+  for (int c = 0; job.gain != 1 && c < job.channels; ++c) {
+    apply_gain(row.even + c * row.pitch, (count + 1) / 2, job.gain);
+    apply_gain(row.odd + c * row.pitch, count / 2, job.gain);
   }
 #if GPC_AVX2
   if constexpr (!std::is_same_v<T, std::int32_t>) {
@@ -281,7 +281,7 @@ void store_row(const Task& task, int y, int x, SplitRow<T> row) {
   with_sample_type<T>(samples.type, [&]<class S>(S*) {
     const std::ptrdiff_t step = samples.strides[3] / std::ptrdiff_t{sizeof(S)};
     const auto write = step == 1 ? scatter<1, S, T> : scatter<0, S, T>;
-    for (int c = 0; c < task.channels; ++c)
+    for (int c = 0; c < job.channels; ++c)
       write(reinterpret_cast<S*>(to + c * samples.strides[1]), step, row.even + c * row.pitch,
             row.odd + c * row.pitch, count, samples);
   });

@@ -50,21 +50,21 @@ GPC_INLINE void dct_runs(Floats* x, const float* factors) {
 template <int N>
 class BlockDct {
  public:
-  explicit BlockDct(const Task& task)
-      : task_(task),
-        layer_(*task.maps->layer),
-        x0_(task.rect.x0 & -(16 * N)),
-        width_(round_up(task.rect.x1 - x0_, 16 * N)),
+  explicit BlockDct(const TransformJob& job)
+      : task_(job),
+        layer_(*job.maps->layer),
+        x0_(job.rect.x0 & -(16 * N)),
+        width_(round_up(job.rect.x1 - x0_, 16 * N)),
         pitch_(width_ / 2 + 16),
-        row_stride_(2 * pitch_ * task.channels) {
+        row_stride_(2 * pitch_ * job.channels) {
     std::size_t size = kRows * row_stride_;
     for (int band = 0; band < kBands; ++band) {
       starts_[band] = size;
-      size += 8 * task.channels * strip_width(band);
-      for (int c = 0; c < task.channels; ++c)
-        bands_[band][c] = BandMaps(task, layer_.levels - (band - 1) / 3, orientation(band), c);
+      size += 8 * job.channels * strip_width(band);
+      for (int c = 0; c < job.channels; ++c)
+        bands_[band][c] = BandMaps(job, layer_.levels - (band - 1) / 3, orientation(band), c);
     }
-    scratch_ = Block(size * sizeof(float));
+    scratch_ = Scratch(size * sizeof(float));
   }
 
   void analyse() {
@@ -163,7 +163,7 @@ class BlockDct {
   }
 
   void forward_cell(SplitRow<float> pixels, int channel, const Cursor& cursor, int x) const {
-    const float* factors = layer_.dct_factors.data();
+    const float* factors = kDctFactors.data();
     alignas(32) float across[16][kRows];  // [horizontal frequency][row]
     for (int row = 0; row < kRows; row += 8) {
       Floats columns[16];
@@ -183,7 +183,7 @@ class BlockDct {
   }
 
   void inverse_cell(SplitRow<float> pixels, int channel, const Cursor& cursor, int x) const {
-    const float* factors = layer_.dct_factors.data();
+    const float* factors = kDctFactors.data();
     Cell cell;
     regroup<kInverse>(cell, cursor, x);
     for (int u = 8; u >= 0; u -= 8) {
@@ -209,10 +209,10 @@ class BlockDct {
     }
   }
 
-  const Task& task_;
+  const TransformJob& task_;
   const Layer& layer_;
   const int x0_, width_, pitch_, row_stride_;
   std::size_t starts_[kBands];
   BandMaps bands_[kBands][3];
-  Block scratch_;
+  Scratch scratch_;
 };

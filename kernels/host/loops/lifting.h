@@ -149,8 +149,8 @@ struct Lifter {
   int reach_ahead() const { return step->count - 1 + after; }
 };
 
-// One axis of the rectangle that a task transforms. What is read beyond an edge that is not the picture's
-// does not matter: it spoils only the halo, which the task does not keep.
+// One axis of the rectangle that a job transforms. What is read beyond an edge that is not the picture's
+// does not matter: it spoils only the halo, which the job does not keep.
 struct Axis {
   int first;   // pair
   int length;  // in samples
@@ -159,9 +159,9 @@ struct Axis {
 
   // The pairs from `begin` to `end`, with a halo, of a signal that is `size` long.
   Axis(int begin, int end, int size, const Layer& layer, int alignment)
-      : first(std::max(0, begin - layer.halo) & -alignment),
-        length(std::min(size, 2 * (end + layer.halo)) - 2 * first),
-        centred(layer.centred),
+      : first(std::max(0, begin - layer.transform->halo) & -alignment),
+        length(std::min(size, 2 * (end + layer.transform->halo)) - 2 * first),
+        centred(layer.transform->centred),
         reaches_end(2 * first + length == size) {}
 
   int count(int parity) const { return (length + 1 - parity) / 2; }
@@ -183,19 +183,20 @@ struct Axis {
 template <class T>
 class Wavelet {
  public:
-  Wavelet(const Task& task, Direction direction, Axis down, Axis across)
-      : task_(task),
-        layer_(*task.maps->layer),
+  Wavelet(const TransformJob& job, Direction direction, Axis down, Axis across)
+      : task_(job),
+        layer_(*job.maps->layer),
         direction_(direction),
         down_(down),
         across_(across),
         pitch_(round_up(across.count(kEven) + kGap, 16)),
-        half_(pitch_ * task.channels),
+        half_(pitch_ * job.channels),
         spare_(pitch_ - round_up(across.count(kEven), 16)),
-        steps_(static_cast<int>(layer_.steps.size())) {
+        steps_(layer_.transform->step_count) {
     for (int i = 0; i < steps_; ++i) {
       Lifter<T>& lifter = lifters_[i];
-      lifter = Lifter<T>(layer_.steps[direction == kForward ? i : steps_ - 1 - i], layer_.centred, direction);
+      lifter = Lifter<T>(layer_.transform->steps[direction == kForward ? i : steps_ - 1 - i],
+                         layer_.transform->centred, direction);
       // It must find its source ready, and must not change rows that the step before still reads.
       lifter.lag = lag_ += std::max(lifter.reach_ahead(), i ? lifters_[i - 1].reach_back() : 0);
     }
@@ -206,10 +207,10 @@ class Wavelet {
     const std::size_t size =
         (std::min(kRing, round_up(down.first % 8 + down.count(kEven), 8)) * 4 * half_ + 4 * kGuard) *
         sizeof(T);
-    ring_ = Block(size);
+    ring_ = Scratch(size);
     std::memset(ring_.data(), 0, size);
-    for (int kind = task.coarse ? kHL : kLL; kind <= kHH; ++kind)
-      for (int c = 0; c < task.channels; ++c) bands_[kind][c] = BandMaps(task, task.level, kind, c);
+    for (int kind = job.coarse ? kHL : kLL; kind <= kHH; ++kind)
+      for (int c = 0; c < job.channels; ++c) bands_[kind][c] = BandMaps(job, job.level, kind, c);
   }
 
   void analyse() {
@@ -284,7 +285,7 @@ class Wavelet {
       const int doubling = direction_ == kForward ? 1 : 2;
       if (action == Lone::kDouble) return static_cast<T>(direction_ == kForward ? 2 * sample : sample >> 1);
       if (action == Lone::kShrink)
-        return static_cast<T>(((sample * layer_.lone_shrink + (1 << 29)) >> 30) * doubling);
+        return static_cast<T>(((sample * kLoneShrink + (1 << 29)) >> 30) * doubling);
     }
     return sample;
   }
@@ -370,7 +371,7 @@ class Wavelet {
     }
   }
 
-  const Task& task_;
+  const TransformJob& task_;
   const Layer& layer_;
   const Direction direction_;
   const Axis down_, across_;
@@ -379,5 +380,5 @@ class Wavelet {
   ChainTaps chain_taps_{};
   int lag_ = 0;
   BandMaps bands_[4][3];
-  Block ring_;
+  Scratch ring_;
 };

@@ -19,11 +19,11 @@ struct BandMaps {
   const float* scale = nullptr;  // forward at [0], inverse at [4]
 
   BandMaps() = default;
-  BandMaps(const Task& task, int level, int orientation, int channel)
-      : layer(task.maps->layer), band(layer->band(level, orientation)) {
+  BandMaps(const TransformJob& job, int level, int orientation, int channel)
+      : layer(job.maps->layer), band(layer->band(level, orientation)) {
     if (!band) return;
-    channel += task.channel;
-    chunks = task.maps->picture(task.picture) + band->first + channel * band->rows * band->columns;
+    channel += job.channel;
+    chunks = job.maps->picture(job.picture) + band->first + channel * band->rows * band->columns;
     scale = &band->scale[0][0] + (layer->colour ? std::min(channel, 3) : 3);
   }
 
@@ -222,7 +222,7 @@ GPC_INLINE void reconstruct_narrow(const BandMaps& from, const ChunkMaps& maps, 
   if (count > 8) plane_bytes(maps.planes + slot + 8 * stride, stride, count - 8, high);
   const Ints signs = in_both_lanes(maps.sign + slot);
   // In 32nds, by the known bits: 0, 1, 2, 3, and more.
-  const long long fresh = from.layer->fresh_offset, refined = from.layer->refined_offset;
+  const long long fresh = kFreshOffset, refined = kRefinedOffset;
   const long long tables[] = {fresh * 0x02020100 + (refined << 33), fresh << 8 | refined * 0x0101010000};
   const Ints offsets = _mm256_setr_epi64x(tables[slot < maps.refined], 0, tables[slot + 1 < maps.refined], 0);
   const float scale = from.scale[4] * (static_cast<float>(1u << maps.low) / 32);
@@ -292,13 +292,12 @@ void reconstruct(const BandMaps& from, const ChunkMaps& maps, int slot, int stri
     const std::int64_t scaled = std::int64_t{thirty_seconds} << plane;
     return std::is_same_v<T, float> ? static_cast<Offset>(scaled) / 32 : static_cast<Offset>(scaled >> 5);
   };
-  const Layer& layer = *from.layer;
-  const Offset fresh = offset_of(layer.fresh_offset, low);
+  const Offset fresh = offset_of(kFreshOffset, low);
   Offset second[16], later[16];  // for two known bits, and for more
   for (int x = 0; !Exact && x < 16; ++x) {
     const bool unrefined = slot + x / 8 >= maps.refined;
-    second[x] = offset_of(unrefined ? layer.fresh_offset : layer.refined_offset, low + unrefined);
-    later[x] = offset_of(layer.refined_offset, low + unrefined);
+    second[x] = offset_of(unrefined ? kFreshOffset : kRefinedOffset, low + unrefined);
+    later[x] = offset_of(kRefinedOffset, low + unrefined);
   }
   const float scale = from.scale[4];
   for (int y = 0; y < 8; ++y) {

@@ -7,7 +7,7 @@ struct Lists {
   Word large[3];  // LIS4's sets of 8x8, 16x16 and 32x32
   Word lis4[4];   // its 4x4 sets
   Word lis2[16];
-  Word truth[16];  // the encoder's level 1 map of the current plane
+  Word significance[16];  // the encoder's level 1 map of the current plane
   // LIP follows, and then LSP as it was at the start of the plane: a word for each block.
 
   Word* lip() { return reinterpret_cast<Word*>(this + 1); }
@@ -42,9 +42,9 @@ struct Walk {
 
   // Tests the listed sets among `count` words, and takes those that are significant off the list.
   template <int N>
-  GPC_INLINE void test_list(Word* list, const Word* truth, int count, Word* found) {
+  GPC_INLINE void test_list(Word* list, const Word* significance, int count, Word* found) {
     decide_each<N>(
-        side, First{count}, truth, [&](std::size_t i) GPC_INLINE_LAMBDA { return list[i]; },
+        side, First{count}, significance, [&](std::size_t i) GPC_INLINE_LAMBDA { return list[i]; },
         [&](std::size_t i, Word listed, Word bits)
             GPC_INLINE_LAMBDA { found[i] = bits, list[i] = listed ^ bits; });
   }
@@ -52,8 +52,8 @@ struct Walk {
   // Tests the children of sets that have just become significant, and lists the insignificant ones.
   // The last child comes after all the others, and only if one of its siblings is significant.
   template <int N>
-  GPC_INLINE void split(int level, const Word* parents, int parent_words, const Word* truth, Word* list,
-                        Sparse<N>& found) {
+  GPC_INLINE void split(int level, const Word* parents, int parent_words, const Word* significance,
+                        Word* list, Sparse<N>& found) {
     const Word *first = shape.first + kLevelStart[level], *last = shape.last + kLevelStart[level];
     const bool whole = Whole && level < 3;  // then every set has four children
     Word words = 0, sets[N ? N : 64];
@@ -61,14 +61,14 @@ struct Walk {
     const auto own = [&](std::size_t i)
                          GPC_INLINE_LAMBDA { return whole ? sets[i] * 8 : sets[i] * 15 & last[i]; };
     decide_each<N>(
-        side, words, truth,
+        side, words, significance,
         [&](std::size_t i) GPC_INLINE_LAMBDA {
           sets[i] = to_nibbles(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
           return whole ? sets[i] * 7 : sets[i] * 15 & first[i];
         },
         [&](std::size_t i, Word, Word bits) GPC_INLINE_LAMBDA { found.word[i] = bits; });
     decide_each<N>(
-        side, words, truth,
+        side, words, significance,
         [&](std::size_t i) GPC_INLINE_LAMBDA {
           // No nibble has its top bit yet, so adding 7 carries there if it has any.
           const Word any = (found.word[i] + 7 * kNibbles) & 8 * kNibbles;
@@ -84,10 +84,10 @@ struct Walk {
 
   // `split` above the pixels, adding to a whole map.
   template <int N>
-  GPC_INLINE void split_sets(int level, const Word* parents, int parent_words, const Word* truth, Word* list,
-                             Word* found) {
+  GPC_INLINE void split_sets(int level, const Word* parents, int parent_words, const Word* significance,
+                             Word* list, Word* found) {
     Sparse<N> sets;
-    split(level, parents, parent_words, truth, list, sets);
+    split(level, parents, parent_words, significance, list, sets);
     for_words<N>(sets.words, [&](std::size_t i) GPC_INLINE_LAMBDA { found[i] |= sets.word[i]; });
   }
 
@@ -100,14 +100,14 @@ struct Walk {
   template <bool Wide>
   GPC_INLINE void code_signs(Sparse<Blocks>& pixels) {
     [[maybe_unused]] bool cut = false;
-    if constexpr (!Side::kKnows) cut = side.near_end(blocks()) && drop_unsigned(pixels);
+    if constexpr (!Side::kIsEncoder) cut = side.near_end(blocks()) && drop_unsigned(pixels);
     decide_each<Blocks, Wide>(
         side, pixels.words, sign, [&](std::size_t i) GPC_INLINE_LAMBDA { return pixels.word[i]; },
         [&]([[maybe_unused]] std::size_t i, [[maybe_unused]] Word found, [[maybe_unused]] Word negative)
             GPC_INLINE_LAMBDA {
-              if constexpr (!Side::kKnows) sign[i] |= negative, plane[i] |= found;
+              if constexpr (!Side::kIsEncoder) sign[i] |= negative, plane[i] |= found;
             });
-    if constexpr (!Side::kKnows) side.bits.position += cut;  // past the end
+    if constexpr (!Side::kIsEncoder) side.bits.position += cut;  // past the end
   }
 
   // A coefficient whose sign was cut off stays zero. Says whether there was one.
@@ -135,9 +135,9 @@ struct Walk {
   }
 
   GPC_INLINE void lis2_pass() {
-    if constexpr (Side::kKnows) coarsen(plane, blocks(), lists.truth);
+    if constexpr (Side::kIsEncoder) coarsen(plane, blocks(), lists.significance);
     Word pairs[16];
-    test_list<kUpperWords>(lists.lis2, lists.truth, ceil_shift(blocks(), 2), pairs);
+    test_list<kUpperWords>(lists.lis2, lists.significance, ceil_shift(blocks(), 2), pairs);
     split_to_pixels(pairs);
   }
 
@@ -147,24 +147,24 @@ struct Walk {
     const int pair_words = ceil_shift(blocks(), 2), quad_words = ceil_shift(blocks(), 4);
     const bool has_large = is_new || (lists.large[0] | lists.large[1] | lists.large[2]);
     if (!has_large && !(lists.lis4[0] | lists.lis4[1] | lists.lis4[2] | lists.lis4[3])) return;
-    Word quad_truth[4] = {}, new_blocks = 0;
-    if constexpr (Side::kKnows) {
-      if (is_new) coarsen(plane, blocks(), lists.truth);
-      coarsen(lists.truth, pair_words, quad_truth);
+    Word quad_significance[4] = {}, new_blocks = 0;
+    if constexpr (Side::kIsEncoder) {
+      if (is_new) coarsen(plane, blocks(), lists.significance);
+      coarsen(lists.significance, pair_words, quad_significance);
     }
     if (has_large) {
-      Word truth[3] = {};
-      if constexpr (Side::kKnows) {
-        coarsen(quad_truth, quad_words, truth);
-        truth[0] = deposit(truth[0], shape.block_exists);
-        truth[1] = parents_of(truth[0]);
-        truth[2] = parents_of(truth[1]);
+      Word significance[3] = {};
+      if constexpr (Side::kIsEncoder) {
+        coarsen(quad_significance, quad_words, significance);
+        significance[0] = deposit(significance[0], shape.block_exists);
+        significance[1] = parents_of(significance[0]);
+        significance[2] = parents_of(significance[1]);
       }
       new_blocks = is_new;
       for (int level = shape.root - 1; Blocks != 1 && level >= 3; --level) {
         Word found;
-        test_list<1>(&lists.large[level - 3], &truth[level - 3], 1, &found);
-        split_sets<1>(level, &new_blocks, 1, &truth[level - 3], &lists.large[level - 3], &found);
+        test_list<1>(&lists.large[level - 3], &significance[level - 3], 1, &found);
+        split_sets<1>(level, &new_blocks, 1, &significance[level - 3], &lists.large[level - 3], &found);
         new_blocks = found;
       }
       new_blocks = extract(new_blocks, shape.block_exists);
@@ -173,16 +173,16 @@ struct Walk {
     Word quads[4];
     Sparse<kUpperWords> pairs;
     unrolled<Blocks ? 1 : 16>([&](auto i) { pairs.word[i] = 0; });
-    test_list<kUpperWords>(lists.lis4, quad_truth, quad_words, quads);
-    split_sets<kUpperWords>(2, &new_blocks, 1, quad_truth, lists.lis4, quads);
-    split(1, quads, quad_words, lists.truth, lists.lis2, pairs);
+    test_list<kUpperWords>(lists.lis4, quad_significance, quad_words, quads);
+    split_sets<kUpperWords>(2, &new_blocks, 1, quad_significance, lists.lis4, quads);
+    split(1, quads, quad_words, lists.significance, lists.lis2, pairs);
     split_to_pixels(pairs.word);
   }
 
   // Refines the first `covered` blocks, or as many of them as the bits last for, and gives that number.
   GPC_INLINE int refinement_pass(int covered) {
     Word* lsp = lists.lip() + blocks();
-    if constexpr (!Side::kKnows) {
+    if constexpr (!Side::kIsEncoder) {
       std::ptrdiff_t left = side.left();
       for (int i = 0; side.near_end(blocks()) && i < std::min(covered, blocks()); ++i)
         if ((left -= count_bits(lsp[i])) < 0) covered = i;
@@ -190,7 +190,7 @@ struct Walk {
     const auto listed = [&](std::size_t i) GPC_INLINE_LAMBDA { return lsp[i]; };
     const auto refine = [&](std::size_t i, Word old, [[maybe_unused]] Word refined) GPC_INLINE_LAMBDA {
       const Word bits = plane[i];
-      if constexpr (!Side::kKnows) plane[i] = bits | refined;
+      if constexpr (!Side::kIsEncoder) plane[i] = bits | refined;
       lsp[i] = old | bits;
     };
     if (Blocks && covered == 64)
@@ -245,10 +245,10 @@ GPC_INLINE void prefetch_pass(const Member& member, Lists* lists, int plane) {
   }
 }
 
-class RawEncoder final : public StreamEncoder {
+class RawEncoder final : public SubstreamEncoder {
  public:
   explicit RawEncoder(std::vector<Member> members)
-      : StreamEncoder(std::move(members)), lists_(members_.size()) {}
+      : SubstreamEncoder(std::move(members)), lists_(members_.size()) {}
 
  private:
   void code(int plane, int pass) override {
@@ -259,8 +259,8 @@ class RawEncoder final : public StreamEncoder {
 
   template <int Kind>
   void code_members(int plane) {
-    Writing::Queue queue;
-    Writing side{{buffer_.data() + length_, pending_, used_}, &queue};
+    EncoderSide::Queue queue;
+    EncoderSide side{{buffer_.data() + length_, pending_, used_}, &queue};
     for (std::size_t index = 0; index < members_.size(); ++index) {
       const Member& member = members_[index];
       if ((Kind != kLis4 && !lists_[index]) || !member.codes(plane)) continue;
@@ -332,7 +332,7 @@ class RawDecoder {
   // False if the bits ended, or the mark was reached.
   template <int Kind>
   bool read(int plane) {
-    Reading side{bits_};
+    DecoderSide side{bits_};
     for (std::size_t index = 0, end = mark_.reach(plane, Kind, members_.size()); index < end; ++index) {
       const Member& member = members_[index];
       if ((Kind != kLis4 && !lists_[index]) || !member.codes(plane)) continue;

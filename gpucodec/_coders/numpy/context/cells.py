@@ -32,9 +32,9 @@ class Place(NamedTuple):
     width: int
 
 
-def places_of(plan: Plan, stream: int) -> list[Place]:
+def places_of(plan: Plan, substream: int) -> list[Place]:
     table = plan.chunks
-    picture, local = np.divmod(plan.stream_chunks(stream), len(table.band))
+    picture, local = np.divmod(plan.substream_chunks(substream), len(table.band))
     bands = np.array([band[:2] for band in plan.bands])[table.band[local]]
     columns = (column[local] for column in (table.channel, table.y, table.x, table.height, table.width))
     return [Place(*row) for row in np.column_stack([picture, bands, *columns]).tolist()]

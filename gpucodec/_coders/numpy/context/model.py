@@ -1,4 +1,4 @@
-"""The chance of each decision: small trained networks, whose output weights go on learning in each stream."""
+"""The chance of each decision: small trained networks, whose output weights go on learning as they code."""
 
 from abc import ABC, abstractmethod
 from functools import cache
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._format.geometry import HH, LH, LL, Layer
+from ...._format.transforms import Family
 from ..mspeck import Bits
 from .cells import TAPS, Place
 
@@ -63,7 +64,7 @@ def refinement_net(place: Place) -> int:
 
 
 def sign_net(layer: Layer, place: Place) -> int:
-    family = 0 if layer.transform.reversible else 1 if layer.transform.steps else 2
+    family = 0 if layer.transform.reversible else 1 if layer.transform.family is Family.WAVELET else 2
     return SIGN_NETS + 4 * family + place.orientation
 
 
@@ -72,14 +73,14 @@ def facts_of(layer: Layer, place: Place, plane: int, level: int, has_parent: boo
     reversible, channel = layer.transform.reversible, place.channel
     return [
         *(True, channel == 1, channel > 1, channel > 0 and not (layer.colour and channel < 3)),
-        *(place.level == 2, place.level > 2, not reversible, not layer.transform.steps),
+        *(place.level == 2, place.level > 2, not reversible, layer.transform.family is Family.DCT),
         *(reversible and plane == 0, reversible and plane == 1, level == 3, level > 3),
         *(place.orientation == LL, place.orientation == LH, place.orientation == HH, has_parent),
     ]
 
 
 class Model(ABC):
-    """What one stream has learnt. A subclass writes or reads the decisions.
+    """What one substream has learnt. A subclass writes or reads the decisions.
 
     `truth` is the encoder's. The decoder gets back fewer decisions than it asked for when its bytes end.
     """

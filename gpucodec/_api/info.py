@@ -1,0 +1,88 @@
+"""info: what a file's header says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._container.file import GpcFile
+from .._pages.base import CodedPage
+from . import checks
+
+
+@dataclass(frozen=True, kw_only=True)
+class PageInfo:
+    """One page of a stream."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    channel_axis: int | None
+    colour: str
+    """One of "gray", "gray-alpha", "rgb", "rgba", "cmyk" and "other"."""
+    orientation: int
+    """As in EXIF, 1 to 8. `decode` does not apply it."""
+    transform: str
+    levels: int
+    step: float | None
+    """The quantiser's step in the array's units, or None if the complete stream is exact."""
+    max_error: float | None
+    """The most by which a sample of the whole stream is off: 0 if exact, None if nothing is promised."""
+    pixels: int
+    """Samples divided by channels: what `bpp` counts."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamInfo(PageInfo):
+    """What a stream's header says. The fields of PageInfo are the first page's, but `pixels` counts all."""
+
+    pages: tuple[PageInfo, ...]
+    version: int
+    entropy: str
+    exact: bool
+    """Whether the whole stream decodes to the very array that was encoded."""
+    size: int
+    """The bytes of the whole stream, even if only a prefix was given."""
+    header_size: int
+    """The shortest prefix that decodes."""
+    metadata: Mapping[str, bytes] | None
+    """None if there is some, but the prefix does not reach it."""
+
+    @property
+    def bpp(self) -> float:
+        """Bits of the whole stream for each pixel. Infinite for an empty array."""
+        return 8 * self.size / self.pixels if self.pixels else float("inf")
+
+
+def _page_info(page: CodedPage, complete: bool) -> PageInfo:
+    coding = page.coding
+    return PageInfo(
+        shape=page.shape,
+        dtype=np.dtype(page.dtype),
+        channel_axis=page.channel_axis,
+        colour=page.colour,
+        orientation=page.orientation,
+        transform=coding.transform,
+        levels=coding.levels,
+        step=coding.step,
+        max_error=coding.bound if complete else None,
+        pixels=page.pixels,
+    )
+
+
+def info(data: Any) -> StreamInfo:
+    """Describes a stream, or any prefix that holds its header. The payload is not checked."""
+    file = GpcFile.in_memory(checks.file_bytes(data))
+    header = file.header
+    pages = tuple(_page_info(page, header.complete) for page in header.pages)
+    first = {field.name: getattr(pages[0], field.name) for field in fields(PageInfo)}
+    return StreamInfo(
+        **{**first, "pixels": header.pixels},
+        pages=pages,
+        version=header.version,
+        entropy=header.entropy,
+        exact=header.exact,
+        size=file.size,
+        header_size=file.header_size,
+        metadata=file.metadata(),
+    )

@@ -1,0 +1,1 @@
+"""A whole .gpc file: its header, its payload and its metadata."""
