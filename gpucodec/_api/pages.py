@@ -13,6 +13,8 @@ class Page:
     colour: str | None = None
     """None takes gray, gray-alpha, rgb or rgba from the number of channels."""
     orientation: int = 1
+    fill_value: float | None = None
+    """The value that marks missing samples, as `encode`'s option of that name does for a whole file."""
 
 
 @dataclass(frozen=True, eq=False)

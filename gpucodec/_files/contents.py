@@ -1,7 +1,7 @@
 """What an image file holds, in the terms of a .gpc stream: pages and named metadata."""
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,15 +45,31 @@ class ImageError(Error, ValueError):
 
 @dataclass(frozen=True)
 class ImageContents:
+    """The pages and the metadata of one image file, and what its reader has to say about it."""
+
     pages: tuple[Page, ...]
     metadata: Mapping[str, bytes]
     exact: bool = True
     """The samples are the source's own, so a palette or a transparency key still describes them."""
+    dropped: tuple[str, ...] = ()
+    """What the source holds and the pages and metadata do not, each as a short noun phrase."""
+    warnings: tuple[str, ...] = ()
+    """The faults of the source that cost no pixel, each as a clause: "it has no end marker"."""
 
 
-def contents_of(pages: list[Page], metadata: Mapping[str, bytes | None]) -> ImageContents:
-    """A picture with those of the metadata that hold something."""
-    return ImageContents(tuple(pages), {name: value for name, value in metadata.items() if value})
+def contents_of(
+    pages: Iterable[Page],
+    metadata: Mapping[str, bytes | None],
+    dropped: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+) -> ImageContents:
+    """The contents with those of the metadata that hold something, and with no remark said twice."""
+    return ImageContents(
+        tuple(pages),
+        {name: value for name, value in metadata.items() if value},
+        dropped=tuple(dict.fromkeys(dropped)),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
 
 
 def page_of(array: Array, orientation: int = 1, colour: str | None = None) -> Page:

@@ -5,6 +5,7 @@ values carries every tag over, known or not.
 """
 
 import io
+import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ _INTEGERS = {BYTE: "B", SHORT: "H", LONG: "I", 13: "I", LONG8: "Q", 18: "Q"}
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 129: 1}
 _SIZES |= {16: 8, 17: 8, 18: 8}
 _MAX_DEPTH = 4
+_XMP_ORIENTATION = re.compile(rb"""tiff:Orientation\s*(?:=\s*["']|>)\s*(\d)""")
 
 
 class Value(NamedTuple):
@@ -57,9 +59,10 @@ class Directory:
         for child in self.children.get(SUB_IFDS, ()):
             yield from child.images()
 
-    @property
-    def orientation(self) -> int:
-        value = self.number(ORIENTATION, 1)
+    def orientation(self, xmp: bytes | None = None) -> int:
+        """The value of the orientation tag, or else the one in `xmp`, or else 1."""
+        match = _XMP_ORIENTATION.search(xmp or b"")
+        value = self.number(ORIENTATION, int(match[1]) if match else 1)
         return value if 1 <= value <= 8 else 1
 
 
@@ -204,20 +207,25 @@ class Writer:
 def parse_exif(exif: bytes | None) -> Directory | None:
     """The main directory of an EXIF block, or None when there is none that can be read."""
     try:
-        return Reader(io.BytesIO(exif)).first() if exif else None
+        return Reader(io.BytesIO(bare_exif(exif))).first() if exif else None
     except ImageError:
         return None
 
 
-def orientation_of(exif: bytes | None) -> int:
-    directory = parse_exif(exif)
-    return directory.orientation if directory else 1
+def bare_exif(exif: bytes) -> bytes:
+    """An EXIF block from its TIFF header on. Some programs write the prefix before it twice."""
+    return re.sub(rb"\A(?:Exif\0\0)+", b"", exif)
+
+
+def orientation_of(exif: bytes | None, xmp: bytes | None = None) -> int:
+    """The orientation that viewers apply: that of the EXIF block if it gives one, and else the XMP's."""
+    return (parse_exif(exif) or Directory("<")).orientation(xmp)
 
 
 def exif_of(metadata: Mapping[str, bytes], orientation: int) -> bytes:
     """A stream's EXIF block, or else one that holds just the orientation."""
     if EXIF in metadata:
-        return metadata[EXIF].removeprefix(b"Exif\0\0")
+        return bare_exif(metadata[EXIF])
     directory = Directory("<")
     directory.put(ORIENTATION, SHORT, orientation)
     return Writer("<").finish([directory])

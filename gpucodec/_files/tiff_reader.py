@@ -173,8 +173,8 @@ def _as_page(shaped: Array, image: ifd.Directory, ranks: list[Array]) -> Page:
     else:
         colour = _colour(image, array.shape[-1])
     if array.shape[-1] == 1:
-        return Page(array[..., 0], channel_axis=None, colour=colour, orientation=image.orientation)
-    return Page(array, channel_axis=-1, colour=colour, orientation=image.orientation)
+        return Page(array[..., 0], channel_axis=None, colour=colour, orientation=image.orientation())
+    return Page(array, channel_axis=-1, colour=colour, orientation=image.orientation())
 
 
 def _colour(image: ifd.Directory, channels: int) -> str:
