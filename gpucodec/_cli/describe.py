@@ -8,8 +8,8 @@ from typing import Any
 
 from .._api.info import PageInfo, StreamInfo, info
 from .._collection import names
-from .._collection.catalogue import Catalogue
 from .._collection.outcomes import cause
+from .._collection.shards.catalogue import Catalogue
 from .._collection.storage import Span, place_of
 from .._errors import Error, TruncatedError
 from .._files.contents import SOURCE
@@ -47,7 +47,7 @@ def _streams(
 ) -> Iterator[tuple[str, StreamInfo]]:
     for item in catalogue.items():
         problem, stream = item.problem, None
-        if item.span and (catalogue.is_file or names.is_stream(item.name)):
+        if item.span and (catalogue.is_file or names.is_gpc(item.name)):
             try:
                 stream = _info(item.span, with_metadata)
             except (Error, OSError) as error:

@@ -14,8 +14,8 @@ from .._errors import ArgumentError, BackendError, Error
 from . import INTERRUPTED, text
 
 if TYPE_CHECKING:
-    from .._collection.job import Settings
     from .._collection.outcomes import Summary
+    from .._collection.running.job import Settings
 
 FAILED, WRONG_CALL = 1, 2
 
@@ -46,7 +46,8 @@ def plain_errors() -> Iterator[None]:
 def read_list(path: str | None) -> list[str] | None:
     if path is None:
         return None
-    from .._collection import lists, outcomes, storage
+    from .._collection import outcomes, storage
+    from .._collection.storage import lists
 
     try:
         data = sys.stdin.buffer.read() if path == "-" else storage.place_of(path).read()
@@ -68,7 +69,7 @@ def write_job(doing: str, done: str, work: Callable[["Settings"], "Summary"], *s
 
 def run_job(doing: str, work: Callable[["Settings"], "Summary"], *settings: Any) -> tuple["Summary", str]:
     """Gives the summary, and why no GPU was used. `settings` are the first fields of Settings."""
-    from .._collection.job import Settings
+    from .._collection.running.job import Settings
     from .progress import Display
 
     display = Display(doing)

@@ -12,12 +12,12 @@ _UTF8 = sys.getfilesystemencoding() == "utf-8"
 _UNSAFE = re.compile(r"(?:^|/)\.{0,2}(?:/|\Z)|\0" + (r"|[\\:]|[. ](?:/|\Z)" if os.name == "nt" else ""))
 
 
-def is_stream(name: str) -> bool:
+def is_gpc(name: str) -> bool:
     return name[-len(SUFFIX) :].lower() == SUFFIX and len(base(name)) > len(SUFFIX)
 
 
 def stem(name: str) -> str:
-    return name[: -len(SUFFIX)] if is_stream(name) else name
+    return name[: -len(SUFFIX)] if is_gpc(name) else name
 
 
 def base(name: str) -> str:

@@ -13,8 +13,8 @@ from support.image_files import contents, make, photos, pixels, png, samples, sa
 import gpucodec
 from gpucodec import compress_collection as compress
 from gpucodec import decompress_collection as decompress
-from gpucodec._collection import compress as compress_module
-from gpucodec._collection import desk, workers
+from gpucodec._collection.commands import compressing as compress_module
+from gpucodec._collection.running import batch, workers
 from gpucodec._collection.storage import LocalPlace
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(files failed|stopped early|copy of a JPEG)")
@@ -285,10 +285,10 @@ def test_an_oversized_image_is_refused_from_its_header(tmp_path, out, monkeypatc
 
 def test_large_images_wait_for_one_anothers_memory(tmp_path, out, monkeypatch):
     src = photos(tmp_path / "src", 12, (200, 200, 3))
-    monkeypatch.setattr(desk, "LARGE", 100_000)
+    monkeypatch.setattr(batch, "LARGE", 100_000)
     monkeypatch.setattr(workers, "_BUDGET", 250_000)
     held, most, lock = set(), [], threading.Lock()
-    picture, write = desk.Desk.picture, LocalPlace.write
+    picture, write = batch.BatchContext.picture, LocalPlace.write
 
     def load(self, *arguments):
         loaded = picture(self, *arguments)
@@ -302,7 +302,7 @@ def test_large_images_wait_for_one_anothers_memory(tmp_path, out, monkeypatch):
         held.discard(threading.get_ident())
         write(place, *arguments)
 
-    monkeypatch.setattr(desk.Desk, "picture", load)
+    monkeypatch.setattr(batch.BatchContext, "picture", load)
     monkeypatch.setattr(LocalPlace, "write", store)
     assert compress(src, out, threads=4).counts == {"written": 12}
     assert max(most) <= 2

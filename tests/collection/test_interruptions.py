@@ -14,9 +14,9 @@ from support.image_files import contents, photos
 
 import gpucodec
 from gpucodec._collection import commands
-from gpucodec._collection.destination import scratch_folder
-from gpucodec._collection.job import Settings
+from gpucodec._collection.running.job import Settings
 from gpucodec._collection.storage import place_of
+from gpucodec._collection.storage.destination import scratch_folder
 
 FILES = 400
 
@@ -143,7 +143,9 @@ def test_dask_ends_the_same_though_a_worker_is_killed(src, undisturbed, tmp_path
 
 def test_the_workers_do_the_reading_and_writing_for_every_command(tmp_path, client, monkeypatch):
     src = photos(tmp_path / "src", 6)
-    monkeypatch.setattr("gpucodec._collection.task.Task._load", None)  # in this process only
+    monkeypatch.setattr(
+        "gpucodec._collection.running.operation.Operation._load", None
+    )  # in this process only
     settings = Settings(scheduler=client)
     assert gpucodec.compress_collection(f"file://{src}", tmp_path / "out", shards="10kB", scheduler=client).ok
     assert commands.verify(tmp_path / "out", src, settings).counts == {"exact": 6}

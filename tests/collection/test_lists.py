@@ -1,9 +1,8 @@
 import pytest
 from support.image_files import make
 
-from gpucodec._collection import lists
-from gpucodec._collection.storage import place_of
-from gpucodec._collection.walk import Walker
+from gpucodec._collection.storage import lists, place_of
+from gpucodec._collection.storage.walk import Walker
 
 NAMES = ["a.png", "sub/café 1.png"]
 TEXT = "a.png\nsub/café 1.png\n"

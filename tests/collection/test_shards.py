@@ -16,10 +16,11 @@ from support.image_files import contents, make, photos, pixels, png, samples
 import gpucodec
 from gpucodec import compress_collection as compress
 from gpucodec import decompress_collection as decompress
-from gpucodec._collection import commands, names, shards
-from gpucodec._collection.job import Settings
+from gpucodec._collection import commands, names
+from gpucodec._collection.reader import CollectionReader
+from gpucodec._collection.running.job import Settings
+from gpucodec._collection.shards import format as shards
 from gpucodec._collection.storage import LocalPlace
-from gpucodec._collection.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(files failed|are redone)")
 
@@ -45,7 +46,7 @@ def members(folder):
 
 
 def stored(folder):
-    store = Store(folder)
+    store = CollectionReader(folder)
     return {name: store.read(item) for item, name in enumerate(store.names)}
 
 
@@ -123,7 +124,7 @@ def test_an_update_that_dies_at_any_step_loses_nothing_and_ends_the_same(src, tm
                 break
             except Died:
                 pass
-        assert len(Store(out)) == 10
+        assert len(CollectionReader(out)) == 10
         assert compress(src, out, shards="12kB").ok
         assert contents(out) == contents(tmp_path / "whole"), fatal
     assert 15 < fatal < 99
@@ -236,7 +237,7 @@ def test_an_index_of_a_later_version_is_refused_by_name():
 
 def test_the_store_reads_a_prefix_in_one_read(src, out, monkeypatch):
     compress(src, out, shards="12kB")
-    store, whole, reads = Store(out), stored(out), []
+    store, whole, reads = CollectionReader(out), stored(out), []
     read = LocalPlace.read
     monkeypatch.setattr(LocalPlace, "read", lambda place, *span: reads.append(span[1]) or read(place, *span))
     assert store.read(4, 100) == whole[store.names[4]][:100]
@@ -248,7 +249,7 @@ def test_the_store_reads_a_prefix_in_one_read(src, out, monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_the_store_is_shared_by_threads_and_forked_processes(src, out):
     compress(src, out, shards="12kB")
-    store, expected = Store(out), list(stored(out).values())
+    store, expected = CollectionReader(out), list(stored(out).values())
     with ThreadPoolExecutor(4) as threads:
         assert list(threads.map(pickle.loads(pickle.dumps(store)).read, range(10))) == expected
     with multiprocessing.get_context("fork").Pool(2) as processes:

@@ -8,8 +8,8 @@ from support.image_files import contents, make, png, samples, saved
 import gpucodec
 from gpucodec import compress_collection as compress
 from gpucodec._collection import commands
-from gpucodec._collection.job import Settings
-from gpucodec._collection.store import Store
+from gpucodec._collection.reader import CollectionReader
+from gpucodec._collection.running.job import Settings
 
 
 @pytest.fixture
@@ -89,7 +89,9 @@ def test_truncating_a_collection_cuts_each_stream(src, out, tmp_path, shards):
     arguments = out, commands.Output(tmp_path / "small"), {"bpp": 4}, Settings()
     assert commands.truncate(*arguments).counts == {"written": 2}
     assert commands.truncate(*arguments).counts == {"unchanged": 2}
-    assert Store(tmp_path / "small").read(1) == gpucodec.truncate(Store(out).read(1), bpp=4)
+    assert CollectionReader(tmp_path / "small").read(1) == gpucodec.truncate(
+        CollectionReader(out).read(1), bpp=4
+    )
     assert list(contents(tmp_path / "small")) == list(contents(out))
     assert verify(tmp_path / "small", src).counts == {"lossy": 2}
     backwards = commands.truncate(tmp_path / "small", commands.Output(out), {"bpp": 2}, Settings())
@@ -101,7 +103,7 @@ def test_truncating_a_collection_cuts_each_stream(src, out, tmp_path, shards):
 def test_transcoding_there_and_back_gives_the_same_collection(src, out, tmp_path, shards):
     compress(src, out, shards=shards)
     assert commands.transcode(out, commands.Output(tmp_path / "small"), "context", Settings()).ok
-    assert gpucodec.info(Store(tmp_path / "small").read(0)).entropy == "context"
+    assert gpucodec.info(CollectionReader(tmp_path / "small").read(0)).entropy == "context"
     assert verify(tmp_path / "small", src).counts == {"exact": 2}
     commands.transcode(
         tmp_path / "small", commands.Output(tmp_path / "fast", shards=shards), "raw", Settings()

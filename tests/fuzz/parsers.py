@@ -14,7 +14,8 @@ import atheris
 from support.forge import header_of
 
 import gpucodec
-from gpucodec._collection import names, shards
+from gpucodec._collection import names
+from gpucodec._collection.shards import format as shards
 from gpucodec._format import checkpoints, varint
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, BinaryIO, Literal, NamedTuple, Self, cast
 
-from .._errors import ArgumentError
+from ..._errors import ArgumentError
 
 _URL = re.compile(r"(?:[a-z][a-z0-9]+::)*[a-z][a-z0-9+]+://", re.IGNORECASE)
 _PIECE = 1 << 22

@@ -7,21 +7,22 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-from .._api import checks
-from .._api.options import parse_decode, parse_encode
-from .._errors import ArgumentError
-from .._files import kinds
-from . import lists, names, shards
-from .catalogue import Catalogue, existing
-from .compress import Compress
+from ..._api import checks
+from ..._api.options import parse_decode, parse_encode
+from ..._errors import ArgumentError
+from ..._files import kinds
+from .. import names
+from ..outcomes import Summary
+from ..running.job import Job, Settings
+from ..shards import format as shards
+from ..shards.catalogue import Catalogue, existing
+from ..storage import Place, Span, lists, place_of
+from ..storage.destination import Destination, scratch_folder
+from ..storage.walk import Item, Walker
+from .compressing import Compress
 from .decompress import Decompress, format_of
-from .destination import Destination, scratch_folder
-from .job import Job, Settings
-from .outcomes import Summary
 from .recode import Recode
-from .storage import Place, Span, place_of
 from .verify import Verify, VerifyAgainst
-from .walk import Item, Walker
 
 Location = str | os.PathLike[str]
 
@@ -62,7 +63,7 @@ def compress(
     place, shard_size = place_of(source), _shard_size(output.shards)
     single = existing(place).kind == "file"
     listed = _listed(files, single)
-    plan = _plan(place, single, output, names.is_stream, sharded=shard_size is not None)
+    plan = _plan(place, single, output, names.is_gpc, sharded=shard_size is not None)
     with Job(settings) as job:
         task = Compress(options=options, verify=verify, **plan(job), max_samples=settings.sample_limit)
         job.run(task, _sources(place, listed, [task.destination.root, *settings.own_files]), shard_size)
@@ -95,7 +96,7 @@ def _recode(source: Location, output: Output, options: Mapping[str, Any], settin
     parse_encode(**options)
     catalogue = Catalogue(place_of(source), [place_of(output.location), *settings.own_files])
     shard_size = _shard_size(output.shards) or catalogue.largest_shard()
-    plan = _plan(catalogue.place, catalogue.is_file, output, names.is_stream, sharded=shard_size is not None)
+    plan = _plan(catalogue.place, catalogue.is_file, output, names.is_gpc, sharded=shard_size is not None)
     if shard_size and place_of(output.location).name_of(catalogue.root) == "":
         raise ArgumentError("the destination holds the source shards; choose another folder")
     with Job(replace(settings, backend="numpy")) as job:  # neither uses a back end, so wake no GPU
@@ -145,7 +146,7 @@ def verify(
     def without_sources() -> Iterator[Item]:
         for item in catalogue.items():
             if item.span is None or (
-                names.is_stream(item.name)
+                names.is_gpc(item.name)
                 and item.name not in shortened
                 and not (source / names.stem(item.name)).stat()
             ):
@@ -207,7 +208,7 @@ def _plan(
             formats = names.SUFFIX if is_output(f"a{names.SUFFIX}") else ".png, .tif or .npy"
             wanted = f"a folder, or a name that ends in {formats}" if single and not sharded else "a folder"
             raise ArgumentError(f"the destination must be {wanted}, not {root}")
-    if not sharded and file_name is None and is_output is names.is_stream:
+    if not sharded and file_name is None and is_output is names.is_gpc:
         first = shards.numbered(root, 0)
         if (stat := first.stat()) and stat.kind == "file" and shards.is_shard(first, stat.size):
             raise ArgumentError(f"{root} holds shards; pass --shards again, or choose another destination")

@@ -8,10 +8,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from .._errors import ArgumentError, Error
-from . import names, shards
-from .outcomes import cause, failure
-from .storage import LocalPlace, Place, Span
+from ..._errors import ArgumentError, Error
+from .. import names
+from ..outcomes import cause, failure
+from ..shards import format as shards
+from .place import LocalPlace, Place, Span
 from .walk import Item
 
 

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._api.info import StreamInfo
-from .._errors import Error
-from .._files.contents import SOURCE, ImageContents, ImageError
-from . import names, streams
-from .desk import Desk
-from .destination import same_bytes
-from .outcomes import Outcome, Status, cause
-from .storage import Place, Span
-from .streams import Stamp
-from .task import Task
-from .walk import Item
+from ..._api.info import StreamInfo
+from ..._errors import Error
+from ..._files.contents import SOURCE, ImageContents, ImageError
+from .. import names
+from ..outcomes import Outcome, Status, cause
+from ..running.batch import BatchContext
+from ..running.operation import Operation
+from ..storage import Place, Span
+from ..storage.destination import same_bytes
+from ..storage.walk import Item
+from . import gpc_files
+from .gpc_files import Stamp
 
 
 class _Pair(NamedTuple):
@@ -28,24 +29,24 @@ class _Pair(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verify(Task[_Pair, ImageContents]):
+class Verify(Operation[_Pair, ImageContents]):
     """Decodes every stream in full."""
 
-    def load(self, item: Item, span: Span, desk: Desk) -> _Pair | Outcome:
-        if not self.single and not names.is_stream(item.name):
+    def load(self, item: Item, span: Span, batch: BatchContext) -> _Pair | Outcome:
+        if not self.single and not names.is_gpc(item.name):
             return Outcome(item.name, "skipped", bytes_in=span.size)
-        data = desk.read(span)
-        stream = streams.checked(data)
-        desk.admit(*streams.sample_counts(stream))
+        data = batch.read(span)
+        stream = gpc_files.checked(data)
+        batch.admit(*gpc_files.sample_counts(stream))
         return _Pair(item.name, data, stream)
 
-    def process(self, loaded: Sequence[_Pair], desk: Desk) -> Sequence[ImageContents | Error]:
-        return streams.decode_pictures([(pair.data, pair.stream) for pair in loaded], **desk.decoder)
+    def process(self, loaded: Sequence[_Pair], batch: BatchContext) -> Sequence[ImageContents | Error]:
+        return gpc_files.decode_pictures([(pair.data, pair.stream) for pair in loaded], **batch.decoder)
 
-    def store(self, item: Item, loaded: _Pair, result: ImageContents, desk: Desk) -> Outcome:
+    def store(self, item: Item, loaded: _Pair, result: ImageContents, batch: BatchContext) -> Outcome:
         status, message = _verdict(loaded, result)
         sizes = loaded.source_size, len(loaded.data), loaded.stream.pixels
-        return Outcome(item.name, status, message, loaded.name, *sizes, backend=desk.workers.backend)
+        return Outcome(item.name, status, message, loaded.name, *sizes, backend=batch.workers.backend)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,27 +58,27 @@ class VerifyAgainst(Verify):
     loose: bool
     """Whether files outside shards count."""
 
-    def load(self, item: Item, span: Span, desk: Desk) -> _Pair | Outcome:
+    def load(self, item: Item, span: Span, batch: BatchContext) -> _Pair | Outcome:
         name = self.file_name or names.extended(item.name)
         counterpart = item.member or self._loose(name, span)
         try:
-            kind, data = desk.read_source(item.name, span)
+            kind, data = batch.read_source(item.name, span)
         except ImageError:
-            if self._is_copied(item, span, desk):
+            if self._is_copied(item, span, batch):
                 return self._copy(item, span)
             raise
         if kind is None or counterpart is None:
-            if self._is_copied(item, span, desk):
+            if self._is_copied(item, span, batch):
                 return self._copy(item, span)
             missing = "it has no compressed copy" if kind else "it is not an image, and has no identical copy"
             return Outcome(item.name, "failed", missing + ("" if kind else " (compress with --copy-others)"))
-        coded = desk.read(counterpart)
+        coded = batch.read(counterpart)
         try:
-            stream = streams.checked(coded)
+            stream = gpc_files.checked(coded)
         except Error as error:
             return Outcome(item.name, "failed", f"{name}: {cause(error)}", name)
-        source = desk.picture(kind, data)
-        desk.admit(*streams.sample_counts(stream))
+        source = batch.picture(kind, data)
+        batch.admit(*gpc_files.sample_counts(stream))
         stamp = Stamp.of_stream(stream)
         stamped = stamp is not None and stamp.content == Stamp.of_source(item.name, data).content
         return _Pair(name, coded, stream, source, len(data), stamped)
@@ -90,8 +91,8 @@ class VerifyAgainst(Verify):
             return Span(place, found.size)
         return None
 
-    def _is_copied(self, item: Item, span: Span, desk: Desk) -> bool:
-        with desk.workers.waiting():
+    def _is_copied(self, item: Item, span: Span, batch: BatchContext) -> bool:
+        with batch.workers.waiting():
             copy = self._loose(self.file_name or item.name, span)
             return copy is not None and same_bytes(span, copy)
 
@@ -104,7 +105,7 @@ def _verdict(pair: _Pair, decoded: ImageContents) -> tuple[Status, str]:
     if source is None:
         return "intact", ""
     stale = f"{pair.name} was made from another file, or the source has changed since; compress it again"
-    if streams.same_samples(source, decoded):
+    if gpc_files.same_samples(source, decoded):
         kept = decoded.metadata
         if pair.stamped:
             lost = sorted(source.metadata.keys() - kept.keys())
@@ -121,6 +122,6 @@ def _verdict(pair: _Pair, decoded: ImageContents) -> tuple[Status, str]:
         return "exact", ""
     if not pair.stamped:
         return "failed", stale
-    if pair.stream.exact or not streams.same_shapes(source, decoded):
+    if pair.stream.exact or not gpc_files.same_shapes(source, decoded):
         return "failed", f"{pair.name} decodes to other samples than the source has"
     return "lossy", f"a lossy copy, at {pair.stream.bpp:.3g} bpp"

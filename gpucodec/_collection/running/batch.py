@@ -4,11 +4,11 @@ import io
 from contextlib import suppress
 from typing import Any
 
-from .. import _files
-from .._errors import Error, LimitError
-from .._files import kinds
-from .._files.contents import ImageContents
-from .storage import Span
+from ... import _files
+from ..._errors import Error, LimitError
+from ..._files import kinds
+from ..._files.contents import ImageContents
+from ..storage import Span
 from .workers import LARGE, Workers
 
 _ONE_READ = 1 << 20
@@ -18,7 +18,7 @@ class _AdmittedError(Error):
     """Ends the reading of a file whose size was all that was wanted."""
 
 
-class Desk:
+class BatchContext:
     def __init__(self, workers: Workers, max_samples: int, alone: bool) -> None:
         self.workers = workers
         self.weight = 0

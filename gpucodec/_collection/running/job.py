@@ -10,16 +10,16 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any, TextIO, TypeVar
 
-from .. import _backends
-from .._api import checks
-from .._api.options import DEFAULT_MAX_SAMPLES
-from .._errors import ArgumentError, Error
+from ... import _backends
+from ..._api import checks
+from ..._api.options import DEFAULT_MAX_SAMPLES
+from ..._errors import ArgumentError, Error
+from ..outcomes import Observer, Outcome, Summary, cause
+from ..shards.packer import Packer
+from ..storage import LocalPlace, Place, place_of
+from ..storage.walk import Item
 from .executors import Cluster, Local
-from .outcomes import Observer, Outcome, Summary, cause
-from .packer import Packer
-from .storage import LocalPlace, Place, place_of
-from .task import StreamTask, Task
-from .walk import Item
+from .operation import GpcWriter, Operation
 
 _T = TypeVar("_T")
 _BATCH_FILES = 64
@@ -101,12 +101,12 @@ class Job:
         return self._stack.enter_context(resource)
 
     def run(
-        self, task: Task[Any, Any], items: Callable[[], Iterable[Item]], shard_size: int | None = None
+        self, task: Operation[Any, Any], items: Callable[[], Iterable[Item]], shard_size: int | None = None
     ) -> None:
         """`items` may be called twice, to count the files while the work begins."""
         if self._observer.wants_total:
             self._count(items)
-        if shard_size is None or not isinstance(task, StreamTask):
+        if shard_size is None or not isinstance(task, GpcWriter):
             self._record(task, self._outcomes(task, items()))
             return
         packer = Packer(task.destination, shard_size, self._call, self._observer)
@@ -128,7 +128,7 @@ class Job:
 
         threading.Thread(target=count, name="gpucodec-count", daemon=True).start()
 
-    def _outcomes(self, task: Task[Any, Any], items: Iterable[Item]) -> Iterator[Outcome]:
+    def _outcomes(self, task: Operation[Any, Any], items: Iterable[Item]) -> Iterator[Outcome]:
         executor = self._executor
         window: deque[tuple[list[Item], int, Any]] = deque()
         in_flight = 0
@@ -174,7 +174,7 @@ class Job:
             if outcome.fatal:
                 raise _StoppedError(outcome.message)
 
-    def _record(self, task: Task[Any, Any], outcomes: Iterable[Outcome]) -> None:
+    def _record(self, task: Operation[Any, Any], outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
             self.summary._add(outcome)
             if self._report:

@@ -13,13 +13,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any
 
-from .._errors import ArgumentError, FormatError, UnsupportedError
-from . import names, shards
-from .destination import Destination
-from .outcomes import Observer, Outcome
-from .shards import Member, Shard
-from .storage import Place, Span
-from .walk import Item
+from ..._errors import ArgumentError, FormatError, UnsupportedError
+from .. import names
+from ..outcomes import Observer, Outcome
+from ..storage import Place, Span
+from ..storage.destination import Destination
+from ..storage.walk import Item
+from . import format as shards
+from .format import Member, Shard
 
 _MAX_UNCOMMITTED = 8
 
@@ -221,7 +222,7 @@ def _our_shard(place: Place) -> Shard | None:
     except FormatError:
         return None
     valid = shard and all(
-        names.is_safe(member.name) and names.is_stream(member.name) for member in shard.members
+        names.is_safe(member.name) and names.is_gpc(member.name) for member in shard.members
     )
     return shard if valid and shard and shard.ours else None
 

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from .._api.info import StreamInfo
-from .._errors import Error, FormatError, LimitError
-from . import shards, streams
+from ..._api.info import StreamInfo
+from ..._errors import Error, FormatError, LimitError
+from ..commands import gpc_files
+from ..outcomes import Outcome, Status, failure
+from ..shards import format as shards
+from ..storage import Span
+from ..storage.destination import Destination, RefusedError
+from ..storage.walk import Item
 from .allocator import keeping_buffers
-from .desk import Desk
-from .destination import Destination, RefusedError
-from .outcomes import Outcome, Status, failure
-from .storage import Span
-from .walk import Item
+from .batch import BatchContext
 from .workers import Workers
 
 Loaded = TypeVar("Loaded")
@@ -21,7 +22,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Task(ABC, Generic[Loaded, Result]):
+class Operation(ABC, Generic[Loaded, Result]):
     """It pickles, to run on Dask."""
 
     max_samples: int
@@ -29,15 +30,15 @@ class Task(ABC, Generic[Loaded, Result]):
     """The source is one file."""
 
     @abstractmethod
-    def load(self, item: Item, span: Span, desk: Desk) -> Loaded | Outcome: ...
+    def load(self, item: Item, span: Span, batch: BatchContext) -> Loaded | Outcome: ...
 
     @abstractmethod
-    def process(self, loaded: Sequence[Loaded], desk: Desk) -> Sequence[Result | Error]: ...
+    def process(self, loaded: Sequence[Loaded], batch: BatchContext) -> Sequence[Result | Error]: ...
 
     @abstractmethod
-    def store(self, item: Item, loaded: Loaded, result: Result, desk: Desk) -> Outcome: ...
+    def store(self, item: Item, loaded: Loaded, result: Result, batch: BatchContext) -> Outcome: ...
 
-    def close(self, outcomes: list[Outcome], desk: Desk) -> list[Outcome]:
+    def close(self, outcomes: list[Outcome], batch: BatchContext) -> list[Outcome]:
         return outcomes
 
     def advice(self, outcome: Outcome) -> str | None:
@@ -46,7 +47,7 @@ class Task(ABC, Generic[Loaded, Result]):
 
     def run(self, items: Sequence[Item], number: int, workers: Workers) -> list[Outcome]:
         """An outcome for each item in order, unless the job stops. No file's fault touches another."""
-        desk = Desk(workers, self.max_samples, self.single)
+        batch = BatchContext(workers, self.max_samples, self.single)
         outcomes: dict[int, Outcome] = {}
         pending: dict[int, Loaded] = {}
         with workers.computing(), workers.device(number), keeping_buffers():
@@ -54,70 +55,72 @@ class Task(ABC, Generic[Loaded, Result]):
                 for at, item in enumerate(items):
                     if workers.stop.is_set():
                         return []
-                    loaded = self._load(item, desk)
+                    loaded = self._load(item, batch)
                     if isinstance(loaded, Outcome):
                         outcomes[at] = loaded
                     else:
                         pending[at] = loaded
                     del loaded
-                    if desk.weight >= workers.batch_bytes or at == len(items) - 1:
-                        outcomes |= self._flush(items, pending, desk)
+                    if batch.weight >= workers.batch_bytes or at == len(items) - 1:
+                        outcomes |= self._flush(items, pending, batch)
                         pending.clear()
-                        desk.release()
+                        batch.release()
             finally:
-                desk.release()
-            return self.close([outcomes[at] for at in range(len(items))], desk)
+                batch.release()
+            return self.close([outcomes[at] for at in range(len(items))], batch)
 
-    def _load(self, item: Item, desk: Desk) -> Loaded | Outcome:
+    def _load(self, item: Item, batch: BatchContext) -> Loaded | Outcome:
         if item.span is None:
             return Outcome(item.name, "failed", item.problem)
         try:
-            return self.load(item, item.span, desk)
+            return self.load(item, item.span, batch)
         except Exception as error:
             return failure(item.name, error)
 
-    def _flush(self, items: Sequence[Item], pending: dict[int, Loaded], desk: Desk) -> dict[int, Outcome]:
+    def _flush(
+        self, items: Sequence[Item], pending: dict[int, Loaded], batch: BatchContext
+    ) -> dict[int, Outcome]:
         if not pending:
             return {}
         try:
-            results = self.process(list(pending.values()), desk)
+            results = self.process(list(pending.values()), batch)
         except Exception as error:
             if len(pending) == 1:
                 return {at: failure(items[at].name, error) for at in pending}
-            return {at: self._flush(items, {at: loaded}, desk)[at] for at, loaded in pending.items()}
+            return {at: self._flush(items, {at: loaded}, batch)[at] for at, loaded in pending.items()}
         outcomes = {}
         for (at, loaded), result in zip(pending.items(), results, strict=True):
             try:
                 if isinstance(result, Error):
                     raise result
-                outcomes[at] = self.store(items[at], loaded, result, desk)
+                outcomes[at] = self.store(items[at], loaded, result, batch)
             except Exception as error:
                 outcomes[at] = failure(items[at].name, error)
         return outcomes
 
 
 @dataclass(frozen=True, kw_only=True)
-class WritingTask(Task[Loaded, Result]):
+class Writer(Operation[Loaded, Result]):
     destination: Destination
     copy_others: bool
 
-    def other(self, item: Item, span: Span, desk: Desk) -> Outcome:
+    def other(self, item: Item, span: Span, batch: BatchContext) -> Outcome:
         if not self.copy_others:
             return Outcome(item.name, "skipped", bytes_in=span.size)
-        with desk.workers.waiting():
+        with batch.workers.waiting():
             copied = self.destination.copy(item, span)
         return Outcome(item.name, "copied" if copied else "unchanged", "", item.name, span.size, span.size)
 
 
 @dataclass(frozen=True, kw_only=True)
-class StreamTask(WritingTask[Loaded, Result]):
+class GpcWriter(Writer[Loaded, Result]):
     """Writes .gpc streams, into a folder or shards."""
 
     @abstractmethod
     def output_name(self, item: Item) -> str: ...
 
-    def present(self, item: Item, desk: Desk) -> bytes | None:
-        with desk.workers.waiting():
+    def present(self, item: Item, batch: BatchContext) -> bytes | None:
+        with batch.workers.waiting():
             name = self.output_name(item)
             span = self.destination.present(item, name)
             if self.destination.sharded:
@@ -130,7 +133,7 @@ class StreamTask(WritingTask[Loaded, Result]):
             return span.read() if span else None
 
     def replaceable(
-        self, item: Item, present: bytes, stamp: streams.Stamp | None, exact: bool
+        self, item: Item, present: bytes, stamp: gpc_files.Stamp | None, exact: bool
     ) -> StreamInfo | None:
         """Describe the stream in an output's place, or give None for a damaged one.
 
@@ -139,12 +142,12 @@ class StreamTask(WritingTask[Loaded, Result]):
         """
         name = self.output_name(item)
         try:
-            stream = streams.checked(present)
+            stream = gpc_files.checked(present)
         except (FormatError, LimitError) as error:
-            if not streams.is_wreck(present, error):
+            if not gpc_files.is_damaged(present, error):
                 self.destination.require_overwrite(name, "exists, and gpucodec did not write it")
             return None
-        theirs = streams.Stamp.of_stream(stream)
+        theirs = gpc_files.Stamp.of_stream(stream)
         if theirs is None or stamp is None:
             self.destination.require_overwrite(name, "exists, and is not from an earlier run on this file")
         elif theirs.name != stamp.name and theirs.content != stamp.content:
@@ -155,31 +158,31 @@ class StreamTask(WritingTask[Loaded, Result]):
             )
         return stream
 
-    def put(self, item: Item, data: bytes, status: Status, desk: Desk, **facts: Any) -> Outcome:
+    def put(self, item: Item, data: bytes, status: Status, batch: BatchContext, **facts: Any) -> Outcome:
         name = self.output_name(item)
         outcome = Outcome(item.name, status, output=name, bytes_out=len(data), **facts)
         if status == "unchanged" and not item.repack:
             return outcome
         if not self.destination.sharded:
-            with desk.workers.waiting():
+            with batch.workers.waiting():
                 self.destination.write(name, [data], replace=status == "replaced")
             return outcome
-        desk.spooled[item.name] = [shards.member_header(name, len(data)), data, shards.padding(len(data))]
+        batch.spooled[item.name] = [shards.member_header(name, len(data)), data, shards.padding(len(data))]
         return outcome
 
-    def close(self, outcomes: list[Outcome], desk: Desk) -> list[Outcome]:
+    def close(self, outcomes: list[Outcome], batch: BatchContext) -> list[Outcome]:
         """Write the batch's tar members as one file, for the packer."""
-        if not desk.spooled:
+        if not batch.spooled:
             return outcomes
         place, offset, pieces = self.destination.temporary(), 0, []
         for at, outcome in enumerate(outcomes):
-            if member := desk.spooled.get(outcome.name):
+            if member := batch.spooled.get(outcome.name):
                 size = sum(map(len, member))
                 outcomes[at] = outcome._replace(spooled=Span(place, size, offset))
                 pieces += member
                 offset += size
         try:
-            with desk.workers.waiting():
+            with batch.workers.waiting():
                 place.write(pieces, durable=False)
         except OSError as error:
             return [failure(outcome.name, error) if outcome.spooled else outcome for outcome in outcomes]

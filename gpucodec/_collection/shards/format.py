@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from .._errors import ChecksumError, FormatError, UnsupportedError
-from . import names
-from .storage import Place, Span
+from ..._errors import ChecksumError, FormatError, UnsupportedError
+from .. import names
+from ..storage import Place, Span
 
 VERSION = 1
 INDEX_MAGIC = b"gpucodec-index "
@@ -115,7 +115,7 @@ def parse_index(data: bytes) -> tuple[int, list[Member]]:
         member = Member(_item_name(fields[3]), int(fields[1]), int(fields[2]))
         if member.offset < end or member.offset + member.size > shard_size:
             raise FormatError(f"line {number} of the shard index overlaps another, or leaves the shard")
-        if not names.is_safe(member.name) or not names.is_stream(member.name):
+        if not names.is_safe(member.name) or not names.is_gpc(member.name):
             raise FormatError(f"line {number} of the shard index has the unsafe name {fields[3]!r}")
         members.append(member)
         end = member.offset + member.size
@@ -175,4 +175,4 @@ def is_shard(place: Place, size: int) -> bool:
         members = scan(place, size, first_only=True).members
     except (FormatError, OSError):
         members = []
-    return names.is_stream(members[0].name) if members else bool(NUMBERED.fullmatch(place.name))
+    return names.is_gpc(members[0].name) if members else bool(NUMBERED.fullmatch(place.name))

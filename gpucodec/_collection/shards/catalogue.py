@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from .._errors import ArgumentError, FormatError
-from . import names, shards
-from .outcomes import cause
-from .storage import Place, Span, Stat
-from .walk import Item, Walker
+from ..._errors import ArgumentError, FormatError
+from .. import names
+from ..outcomes import cause
+from ..storage import Place, Span, Stat
+from ..storage.walk import Item, Walker
+from . import format as shards
 
 
 class _Shards(NamedTuple):
@@ -65,7 +66,7 @@ class Catalogue:
                     continue
             if (
                 item.span
-                and names.is_stream(item.name)
+                and names.is_gpc(item.name)
                 and (twin := self._twin(folder.prefix, folder.names, item.name))
             ):
                 yield Item(
@@ -143,7 +144,7 @@ class Catalogue:
             earlier = table.members.get(member.name)
             if not names.is_safe(member.name):
                 table.problems.append((f"{name}: {member.name}", "its name leads outside the collection"))
-            elif not names.is_stream(member.name):
+            elif not names.is_gpc(member.name):
                 table.problems.append((f"{name}: {member.name}", "it is not a .gpc file"))
             elif earlier and not all(shards.NUMBERED.fullmatch(n) for n in (name, earlier.place.name)):
                 table.problems.append((f"{name}: {member.name}", f"{earlier.place.name} has the same name"))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from queue import SimpleQueue
 
-from .. import _backends
+from ... import _backends
 
 LARGE = 32 << 20
 """Samples of more bytes than this are counted against the memory budget, and coded on all threads."""

@@ -7,11 +7,11 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
-from .. import _backends, _cancel
-from .._errors import ArgumentError, BackendError
-from .outcomes import Observer, Outcome, cause
-from .task import Task
-from .walk import Item
+from ... import _backends, _cancel
+from ..._errors import ArgumentError, BackendError
+from ..outcomes import Observer, Outcome, cause
+from ..storage.walk import Item
+from .operation import Operation
 from .workers import Workers
 
 _BYTES_IN_FLIGHT = 512 << 20
@@ -37,7 +37,7 @@ class Local:
         future.add_done_callback(self._futures.discard)
         return future
 
-    def run(self, task: Task[Any, Any], items: Sequence[Item], number: int) -> Future[list[Outcome]]:
+    def run(self, task: Operation[Any, Any], items: Sequence[Item], number: int) -> Future[list[Outcome]]:
         return self.submit(task.run, items, number, self._workers)
 
     def close(self) -> None:
@@ -87,7 +87,7 @@ class Cluster:
         self._futures = [*(earlier for earlier in self._futures if not earlier.done()), future]
         return future
 
-    def run(self, task: Task[Any, Any], items: Sequence[Item], number: int) -> Any:
+    def run(self, task: Operation[Any, Any], items: Sequence[Item], number: int) -> Any:
         if number % 64 == 63:
             self._slots = sum(self._client.nthreads().values())  # workers come and go
         return self.submit(_run_on_worker, task, items, *self._options)
@@ -105,7 +105,7 @@ def _backend_here(name: str) -> str:
 
 
 def _run_on_worker(
-    task: Task[Any, Any], items: Sequence[Item], backend: str, threads: int | None
+    task: Operation[Any, Any], items: Sequence[Item], backend: str, threads: int | None
 ) -> list[Outcome]:
     """Dask runs one batch on each of a worker's threads, and dask-cuda makes the worker's GPU the first."""
     try:

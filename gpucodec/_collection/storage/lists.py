@@ -5,9 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 
-from .._errors import ArgumentError
-from . import names
-from .storage import LocalPlace, Place, place_of
+from ..._errors import ArgumentError
+from .. import names
+from .place import LocalPlace, Place, place_of
 from .walk import Item, Walker
 
 _MARKS = {

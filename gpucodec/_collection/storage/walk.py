@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .names import SCRATCH_PREFIX, base
-from .outcomes import cause
-from .storage import Place, Span, Stat
+from ..names import SCRATCH_PREFIX, base
+from ..outcomes import cause
+from .place import Place, Span, Stat
 
 DANGLING = "it is a link that leads nowhere"
 

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._api.decoding import decode_batch
-from .._api.info import StreamInfo, info
-from .._api.pages import Page
-from .._container import metadata
-from .._container.file import GpcFile
-from .._container.header import MAGIC
-from .._container.writing import bytes_at
-from .._errors import Error, UnsupportedError
-from .._files.contents import ImageContents
-from . import names
+from ..._api.decoding import decode_batch
+from ..._api.info import StreamInfo, info
+from ..._api.pages import Page
+from ..._container import metadata
+from ..._container.file import GpcFile
+from ..._container.header import MAGIC
+from ..._container.writing import bytes_at
+from ..._errors import Error, UnsupportedError
+from ..._files.contents import ImageContents
+from .. import names
 
 STAMP = "source.id"
 NAME = "source.name"
@@ -67,7 +67,7 @@ def checked(data: bytes) -> StreamInfo:
     return info(data)
 
 
-def is_wreck(data: bytes, error: Error) -> bool:
+def is_damaged(data: bytes, error: Error) -> bool:
     """Whether bytes that `checked` refused are what is left of a stream, and not somebody's file."""
     return MAGIC.startswith(data[: len(MAGIC)]) and not isinstance(error, UnsupportedError)
 
