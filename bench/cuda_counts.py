@@ -14,7 +14,7 @@ import numpy as np
 
 import gpucodec
 from gpucodec import _backends
-from gpucodec._backends.cuda import sources, tables
+from gpucodec._backends.cuda import modules, tables
 from gpucodec._format.transforms import DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS
 
 from . import images, report
@@ -74,7 +74,7 @@ def _print_kernels(counted: dict[tuple[str, str], Any], pixels: int) -> None:
     rows = []
     for mode, transform in _TRANSFORMS.items():
         for module in (tables.module_of(transform), tables.MAPS):
-            kernels, threads = _compiled(module), sources.threads(module)
+            kernels, threads = _compiled(module), modules.all_modules()[module].threads
             for counts in (counted[mode, direction] for direction in _DIRECTIONS):
                 for name in filter(kernels.__contains__, counts.launches):
                     registers, shared, *_ = kernels[name]

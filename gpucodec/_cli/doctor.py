@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _backends, decode, decode_batch, encode, encode_batch
 from .._api.checks import thread_count
-from .._backends.cuda import driver, verify
+from .._backends.cuda import driver, modules, run_check, verify
 from .._backends.cuda.backend import CudaBackend
 from .._errors import BackendError
 from .._extension import missing_extension
@@ -70,6 +70,11 @@ def _examine(cupy: Any, index: int) -> bool:
             differences = (verify.difference(device, host, transform, dtype) for dtype in _CHECKED_DTYPES)
             faults.append(next(filter(None, differences), None))
             _row(f"  {transform.name}", f"FAILED: {faults[-1]}" if faults[-1] else "the same as on the CPU")
+        with gpu.current():
+            for name, module in modules.all_modules().items():
+                if name not in TRANSFORMS:
+                    faults.append(run_check(gpu, module))
+                    _row(f"  {name}", f"FAILED: {faults[-1]}" if faults[-1] else "the same as on the CPU")
         if any(faults):
             return False
         with gpu.current():

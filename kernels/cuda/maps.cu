@@ -4,7 +4,6 @@
 // 32 + i of each block's word, so one ballot makes half a word.
 #include "tables.cuh"
 
-constexpr u32 kAllLanes = 0xffffffffu;
 constexpr int kWarps = kThreads / 32, kBlocksPerWarp = 64 / kWarps, kHalves = 2 * kBlocksPerWarp;
 static_assert(kHalves <= 32, "a lane keeps one half word");
 

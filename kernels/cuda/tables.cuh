@@ -1,15 +1,7 @@
 // What the host tells a kernel. gpucodec/_backends/cuda/tables.py fills these in, field for field.
-//
-// One launch serves a whole batch, whatever its sizes: item i owns the thread blocks from starts[i] up to
-// starts[i + 1].
 #pragma once
 
-// Written by gpucodec/_backends/cuda/sources.py, from the format's own descriptions.
-#include "parameters.cuh"
-
-using u32 = unsigned int;
-using u64 = unsigned long long;
-using i64 = long long;
+#include "common.cuh"
 
 enum Orientation { kLL, kHL, kLH, kHH };
 enum SampleType { kUint8, kInt8, kUint16, kInt16, kInt32 };
@@ -64,17 +56,6 @@ static_assert(sizeof(Geometry) == kGeometryBytes && sizeof(Chunk) == kChunkBytes
                   sizeof(Held) == kHeldBytes && sizeof(Item) == kItemBytes,
               "tables.py and tables.cuh disagree");
 
-// The item that owns this block: the last one that starts at or before it.
-__device__ inline int find_item(const int* starts, int count) {
-  int first = 0;
-  while (count > 1) {
-    const int half = count / 2;
-    if (starts[first + half] <= int(blockIdx.x)) first += half;
-    count -= half;
-  }
-  return first;
-}
-
 // A block's tile. Blocks run through [picture][group of channels][down][across].
 struct Place {
   int picture, channel, down, across;
@@ -93,5 +74,3 @@ template <class T>
 __device__ T* coefficients_of(const Item& item, int picture) {
   return static_cast<T*>(item.coefficients) + picture * item.geometry->coefficients;
 }
-
-__device__ inline bool below(int value, int end) { return u32(value) < u32(end); }

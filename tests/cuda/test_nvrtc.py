@@ -5,7 +5,7 @@ import re
 import pytest
 from support import nvrtc
 
-from gpucodec._backends.cuda import sources
+from gpucodec._backends.cuda import modules
 
 pytestmark = pytest.mark.nvrtc
 
@@ -17,11 +17,11 @@ def _needs_nvrtc():
 
 
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
-@pytest.mark.parametrize("module", sources.MODULES)
+@pytest.mark.parametrize("module", modules.all_modules())
 def test_every_kernel_compiles_without_spills_warnings_or_fused_arithmetic(module, architecture):
     compiled = nvrtc.compile_module(module, architecture)
     assert compiled.remarks == []
-    assert len(compiled.kernels) == sources.source(module).count("__global__")
+    assert len(compiled.kernels) == modules.all_modules()[module].source.count("__global__")
     for name, used in compiled.kernels.items():
         assert (name, used.spills, used.stack) == (name, 0, 0)
         assert 0 < used.registers <= 64

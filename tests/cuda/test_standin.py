@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.emulator import Violation
 
-from gpucodec._backends.cuda import sources
+from gpucodec._backends.cuda import modules
 
 pytestmark = pytest.mark.emulated
 
@@ -56,9 +56,9 @@ def test_names_signatures_and_constants_are_cupys(emulate):
 def test_a_launch_with_wrong_arguments_is_refused(emulate):
     with emulate(checked=False) as gpu:
         cupy = gpu.cupy
-        kernel = cupy.RawModule(code=sources.source("maps"), options=sources.OPTIONS).get_function(
-            "from_maps"
-        )
+        kernel = cupy.RawModule(
+            code=modules.all_modules()["maps"].source, options=modules.OPTIONS
+        ).get_function("from_maps")
         memory = cupy.cuda.alloc(256)
         address, one = np.uint64(memory.ptr), np.int32(1)
         for grid, arguments in [

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from gpucodec._backends.cuda import sources
+from gpucodec._backends.cuda import modules
 
 ARCHITECTURES = (75, 80, 90, 100, 120)
 _ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
@@ -34,13 +34,13 @@ def missing():
     return None
 
 
-def compile_module(module, architecture, source=None, options=sources.OPTIONS):
+def compile_module(module, architecture, source=None, options=modules.OPTIONS):
     from cupy_backends.cuda.libs import nvrtc
 
     strict = ("--ptxas-options=-v", "--ptxas-options=--warning-as-error", "--no-cache")
     if nvrtc.getVersion() < (12, 9):  # older releases have no cache, which would swallow ptxas's report
         strict = strict[:-1]
-    program = nvrtc.createProgram(source or sources.source(module), f"{module}.cu", [], [])
+    program = nvrtc.createProgram(source or modules.all_modules()[module].source, f"{module}.cu", [], [])
     try:
         try:
             nvrtc.compileProgram(program, [*options, *_ADDED_BY_CUPY, *strict, f"-arch=sm_{architecture}"])

@@ -3,34 +3,30 @@
 Importing this package neither imports CuPy nor starts CUDA.
 """
 
-import threading
-
 from ..._coders.base import Coder
 from ..._errors import ArgumentError, BackendError
 from ..base import Backend, on_gpu
-from . import arrays, driver, verify
+from . import arrays, driver
 from .backend import CudaBackend
 from .driver import Gpu
+from .layer_kernels import MAPS
+from .modules import KernelModule
 
 __all__ = ["open_backend", "survey"]
 
-_checking = threading.Lock()
-_faults: dict[Gpu, str | None] = {}
-"""What the check of each device found."""
+
+def run_check(gpu: Gpu, module: KernelModule) -> str | None:
+    """How the module's results on the device differ from the CPU's, if they do."""
+    from .. import host_coder, host_name, select
+
+    device = CudaBackend(gpu, host_coder(), resident=True)
+    with device.active():
+        return module.check(device, select(host_name()))
 
 
-def _checked(gpu: Gpu, coder: Coder, host: Backend) -> Gpu:
-    """The first use of a device compares it with the CPU."""
-    with gpu.current(), _checking:
-        if gpu not in _faults:
-            device = CudaBackend(gpu, coder, resident=False)
-            differences = (verify.difference(device, host, transform) for transform in verify.QUICK)
-            _faults[gpu] = next(filter(None, differences), None)
-    if (fault := _faults[gpu]) is not None:
-        raise BackendError(
-            f"{gpu} failed its check, and will not be used: {fault}. "
-            "Please report the output of `gpucodec doctor`."
-        )
+def _checked(gpu: Gpu) -> Gpu:
+    with gpu.current():
+        gpu.check(MAPS)
     return gpu
 
 
@@ -49,7 +45,8 @@ def open_backend(coder: Coder, host: Backend, data: object, device: str, stream:
     if holder is not None and named not in (None, holder):
         raise ArgumentError(f"out is on cuda:{holder}, but device={device!r}. Leave one of them out.")
     index = next(index for index in (holder, named, cupy.cuda.runtime.getDevice()) if index is not None)
-    gpu = _checked(driver.gpu_at(cupy, index), coder, host)
+    gpu = driver.gpu_at(cupy, index)
+    gpu.refuse_if_faulty()
     return CudaBackend(gpu, coder, device != "cpu" or on_gpu(data), stream)
 
 
@@ -63,7 +60,7 @@ def survey(coder: Coder, host: Backend) -> tuple[list[Gpu], list[str]]:
         return [], [str(error)]
     for index in range(count):
         try:
-            working.append(_checked(driver.gpu_at(cupy, index), coder, host))
+            working.append(_checked(driver.gpu_at(cupy, index)))
         except BackendError as error:
             problems.append(str(error))
     return working, problems

@@ -10,7 +10,7 @@ from ..._coders.base import Coder, Payload
 from ..._errors import ArgumentError, Error
 from ..base import Array, Backend, DecodeJob, EncodeJob, on_gpu
 from . import arrays, decoding, encoding
-from .driver import Gpu
+from .driver import Gpu, WorkStream
 
 
 class CudaBackend(Backend):
@@ -19,45 +19,45 @@ class CudaBackend(Backend):
 
     def __init__(self, gpu: Gpu, coder: Coder, resident: bool, stream: object = None) -> None:
         """`resident` says whether the call's arrays are on the device, or pass through it from the host."""
-        self._gpu, self._coder, self._resident = gpu, coder, resident
+        self.gpu, self._coder, self._resident = gpu, coder, resident
         with gpu.current():
             self._stream = arrays.as_stream(gpu, stream)
+        self.work = WorkStream(gpu, self._stream, threads=1)
+        """Queues work on the call's own CUDA stream. Its memory lasts until `active` ends."""
 
     @contextmanager
     def active(self) -> Iterator[None]:
         """Ends with a wait, so that the caller may use or free its arrays on any stream of any library."""
-        with self._gpu.current(), self._gpu.using(self._stream):
+        with self.gpu.current(), self.gpu.using(self._stream):
             try:
                 yield
             finally:
-                self._stream.synchronize()
+                self.work.release()
 
     def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]:
-        return encoding.encode(self._gpu, self._coder, jobs, threads)
+        return encoding.encode(self.gpu, self._coder, jobs, threads)
 
     def decode(self, jobs: Sequence[DecodeJob], threads: int) -> list[Error | None]:
-        return decoding.decode(self._gpu, self._coder, jobs, threads)
+        return decoding.decode(self.gpu, self._coder, jobs, threads)
 
     def namespace(self, array: Array) -> ModuleType:
-        module: ModuleType = np if isinstance(array, np.ndarray) else self._gpu.cupy
+        module: ModuleType = np if isinstance(array, np.ndarray) else self.gpu.cupy
         return module
 
     def empty(self, shape: tuple[int, ...], dtype: str) -> Array:
-        return (self._gpu.cupy if self._resident else np).empty(shape, dtype)
+        return (self.gpu.cupy if self._resident else np).empty(shape, dtype)
 
     def as_input(self, value: object) -> Array:
         if on_gpu(value):
-            return arrays.shared(self._gpu, value, "the array")
+            return arrays.shared(self.gpu, value, "the array")
         array = super().as_input(value)
         return (
-            self._gpu.cupy.asarray(array)
-            if self._resident and array.dtype.char in "?bBhHiIlLqQefd"
-            else array
+            self.gpu.cupy.asarray(array) if self._resident and array.dtype.char in "?bBhHiIlLqQefd" else array
         )
 
     def as_output(self, out: object) -> Array:
         if not on_gpu(out):
             return super().as_output(out)
-        if not isinstance(out, self._gpu.cupy.ndarray) and arrays.is_read_only(out):
+        if not isinstance(out, self.gpu.cupy.ndarray) and arrays.is_read_only(out):
             raise ArgumentError("out is read-only")
-        return arrays.shared(self._gpu, out, "out")
+        return arrays.shared(self.gpu, out, "out")

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from ..base import Array
 from . import staging
-from .driver import Lane, aligned
-from .tables import HELD, ITEM, MAPS, Layout
+from .driver import WorkStream, aligned
+from .layer_kernels import DCT, MAPS, WAVELETS
+from .modules import KernelModule
+from .tables import HELD, ITEM, Layout
 
 _COEFFICIENT_BYTES = 4
 
@@ -41,7 +43,7 @@ def _offsets(base: int, sizes: Sequence[int]) -> list[int]:
 class Batch:
     """Allocates and uploads all that the items' kernels need."""
 
-    def __init__(self, lane: Lane, items: Sequence[Item], inverse: bool) -> None:
+    def __init__(self, lane: WorkStream, items: Sequence[Item], inverse: bool) -> None:
         self._lane, self._items, self._inverse = lane, items, inverse
         self._layouts = {layout: n for n, layout in enumerate(dict.fromkeys(item.layout for item in items))}
         self._staged = {
@@ -93,7 +95,7 @@ class Batch:
         starts[:, 1:] = np.cumsum(each * [len(item.samples) for item in self._items], axis=1)
         return starts
 
-    def _launch(self, row: int, module: str, kernel: str, *arguments: np.generic) -> None:
+    def _launch(self, row: int, module: KernelModule, kernel: str, *arguments: np.generic) -> None:
         starts = self._starts_address + 4 * row * (len(self._items) + 1)
         work = np.uint64(self._table), np.uint64(starts), np.int32(len(self._items))
         self._lane.launch(module, kernel, self._blocks[row], *work, *arguments)
@@ -101,7 +103,7 @@ class Batch:
     def transform(self) -> None:
         """Samples to coefficients, or back."""
         for row, (level, module, kernel) in sorted(enumerate(self._launches), reverse=self._inverse):
-            self._launch(row, module, kernel, np.int32(level))
+            self._launch(row, WAVELETS.get(module, DCT), kernel, np.int32(level))
 
     def on_chunks(self, kernel: str, *addresses: int) -> None:
         self._launch(len(self._launches), MAPS, kernel, *map(np.uint64, addresses))

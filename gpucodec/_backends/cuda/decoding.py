@@ -8,7 +8,7 @@ from ..._errors import Error
 from ..base import DecodeJob
 from . import pipeline, staging
 from .batch import Batch, Item
-from .driver import Gpu, Lane
+from .driver import Gpu, WorkStream
 from .tables import layout_for
 
 
@@ -32,7 +32,7 @@ def decode(gpu: Gpu, coder: Coder, jobs: Sequence[DecodeJob], threads: int) -> l
             for item, part, maps in zip(items[n], parts, layers, strict=True)
         ]
 
-    def work(lane: Lane, group: range) -> Iterator[None]:
+    def work(lane: WorkStream, group: range) -> Iterator[None]:
         ahead = min(len(jobs), group.stop + max(len(group), threads))
         futures.extend(submit(read, n) for n in range(len(futures), ahead))
         ready = [item for future in futures[group.start : group.stop] if future for item in future.result()]

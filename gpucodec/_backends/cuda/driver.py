@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import BackendError
-from . import sources, staging
+from . import staging
+from .modules import OPTIONS, KernelModule
 
 INSTALL = "pip install 'gpucodec[cuda13]', or 'gpucodec[cuda12]' if nvidia-smi shows CUDA 12"
 _LEAST_CUPY = 14
@@ -89,8 +90,13 @@ class Gpu:
         self.process = os.getpid()
         self.stages: list[Stage] | None = None
         """Set to a list to have every launch and copy timed."""
-        self._kernels: dict[tuple[str, str], Any] = {}
-        self._compiling = threading.Lock()
+        self._kernels: dict[tuple[KernelModule, str], Any] = {}
+        self.checked: set[KernelModule] = set()
+        """The modules that have passed their check here."""
+        self.fault: str | None = None
+        """What a check found wrong. The device is then not used again."""
+        self._checking: set[KernelModule] = set()
+        self._preparing = threading.RLock()
         self._idle_streams: list[Any] = []
         try:
             properties = cupy.cuda.runtime.getDeviceProperties(index)
@@ -128,11 +134,36 @@ class Gpu:
         finally:
             before.use()
 
-    def kernel(self, module: str, name: str) -> Any:
-        if (module, name) not in self._kernels:
-            with self._compiling:
+    def check(self, module: KernelModule) -> None:
+        """Compares the module's results with the CPU's, once, before it is trusted with anyone's data."""
+        from . import run_check
+
+        with self._preparing:
+            if self.fault is None and module not in self.checked | self._checking:
+                self._checking.add(module)  # the check launches the module's kernels itself
                 try:
-                    kernel = _module(self.cupy, module).get_function(name)
+                    self.fault = run_check(self, module) or self.fault
+                finally:
+                    self._checking.remove(module)
+                if self.fault is None:
+                    self.checked.add(module)
+        self.refuse_if_faulty()
+
+    def refuse_if_faulty(self) -> None:
+        if self.fault is not None:
+            raise BackendError(
+                f"{self} failed its check, and will not be used: {self.fault}. "
+                "Please report the output of `gpucodec doctor`."
+            )
+
+    def kernel(self, module: KernelModule, name: str) -> Any:
+        """One of the module's kernels, compiled and checked."""
+        if module not in self.checked:
+            self.check(module)
+        if (module, name) not in self._kernels:
+            with self._preparing:
+                try:
+                    kernel = _compiled(self.cupy, module).get_function(name)
                 except Exception as error:  # a missing NVRTC has no one type of error
                     raise BackendError(
                         f"the kernels do not compile for {self}: {brief(error)}. Run {INSTALL}."
@@ -141,7 +172,7 @@ class Gpu:
         return self._kernels[module, name]
 
     @contextmanager
-    def lane(self, threads: int) -> Iterator["Lane"]:
+    def work_stream(self, threads: int) -> Iterator["WorkStream"]:
         """A stream for this caller alone, which starts after the work that is on the current stream.
 
         Streams are kept, because CuPy's pool reuses memory only on the stream that it was made for.
@@ -152,7 +183,7 @@ class Gpu:
         except IndexError:
             stream = cuda.Stream(non_blocking=True)
         stream.wait_event(cuda.get_current_stream().record(cuda.Event(disable_timing=True)))
-        lane = Lane(self, stream, threads)
+        lane = WorkStream(self, stream, threads)
         try:
             yield lane
         finally:
@@ -164,9 +195,9 @@ class Gpu:
 
 
 @cache
-def _module(cupy: Any, name: str) -> Any:
+def _compiled(cupy: Any, module: KernelModule) -> Any:
     """CuPy compiles it for each device on which a function is asked for, and keeps the result on disk."""
-    return cupy.RawModule(code=sources.source(name), options=sources.OPTIONS)
+    return cupy.RawModule(code=module.source, options=OPTIONS)
 
 
 @cache
@@ -178,7 +209,7 @@ def aligned(size: int) -> int:
     return size + -size % _ALIGNMENT
 
 
-class Lane:
+class WorkStream:
     """A stream and the memory that its work uses. No method but `wait` and `release` waits for the device."""
 
     def __init__(self, gpu: Gpu, stream: Any, threads: int) -> None:
@@ -224,12 +255,12 @@ class Lane:
         self._copy("download", pinned.ctypes.data, address, size, self._cuda.runtime.memcpyDeviceToHost)
         return pinned
 
-    def launch(self, module: str, name: str, blocks: int, *arguments: np.generic) -> None:
+    def launch(self, module: KernelModule, name: str, blocks: int, *arguments: np.generic) -> None:
         """CuPy checks no argument, so each is a NumPy scalar of the parameter's own width."""
         if blocks:
             kernel = self._gpu.kernel(module, name)
             with self._gpu.using(self._stream), self._timed(name):
-                kernel((blocks,), (sources.threads(module),), arguments)
+                kernel((blocks,), (module.threads,), arguments)
 
     def _pinned(self, size: int) -> NDArray[np.uint8]:
         try:

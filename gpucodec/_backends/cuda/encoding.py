@@ -13,7 +13,7 @@ from ..._format.maps import Maps
 from ..base import Array, EncodeJob
 from . import budget, pipeline
 from .batch import Batch, Item
-from .driver import Gpu, Lane
+from .driver import Gpu, WorkStream
 from .tables import HELD, STREAM_PLANES, layout_for
 
 _WORD = 8
@@ -36,7 +36,7 @@ def _map_bytes(item: Item) -> int:
 
 
 def _to_maps(
-    lane: Lane, jobs: Sequence[EncodeJob], items: Sequence[Item], every_plane: bool
+    lane: WorkStream, jobs: Sequence[EncodeJob], items: Sequence[Item], every_plane: bool
 ) -> Generator[None, None, list[Maps]]:
     """The maps of the jobs' layers, in order. They share one array of words."""
     if not items:
@@ -89,7 +89,7 @@ def encode(
                 raise
             return None
 
-    def work(lane: Lane, group: range) -> Iterator[None]:
+    def work(lane: WorkStream, group: range) -> Iterator[None]:
         while len(with_the_host) > _GROUPS_WITH_THE_HOST and sum(map(len, with_the_host)) > 2 * threads:
             wait(with_the_host.popleft())
         layers = [item for n in group for item in items[n]]

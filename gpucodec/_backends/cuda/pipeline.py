@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from ... import _cancel
 from ..._errors import BackendError
-from .driver import Gpu, Lane, brief
+from .driver import Gpu, WorkStream, brief
 
 _GROUPS = 4
 """A batch is cut this often, so that the host has the first part while the device has the next."""
@@ -18,7 +18,7 @@ _LEAST_GROUP_BYTES = 1 << 24
 _MOST_GROUP_BYTES = 1 << 30
 _MOST_SHARE_OF_MEMORY = 8
 
-Work: TypeAlias = Callable[[Lane, range], Iterator[None]]
+Work: TypeAlias = Callable[[WorkStream, range], Iterator[None]]
 """Does some jobs on a lane. It yields wherever it would wait for the lane next, and is resumed after that."""
 Submit: TypeAlias = Callable[..., Future[Any]]
 
@@ -43,8 +43,8 @@ def run(gpu: Gpu, costs: Sequence[int], work: Work, threads: int) -> None:
     A group that runs out of memory starts again as two. A single job gets a second try, on its own.
     """
     waiting = deque(_groups(gpu, costs))
-    running: deque[tuple[range, Lane, Iterator[None]]] = deque()
-    with gpu.lane(threads) as first, gpu.lane(threads) as second:
+    running: deque[tuple[range, WorkStream, Iterator[None]]] = deque()
+    with gpu.work_stream(threads) as first, gpu.work_stream(threads) as second:
         idle, width = [second, first], 2
         while waiting or running:
             _cancel.check()

@@ -14,8 +14,6 @@ TILE_HEIGHT, TILE_WIDTH = 32, 64
 """The samples that one thread block transforms. With halos, three channels of them fit in 48 KiB."""
 MAX_LEVELS = max(len(transform.low_norms) for transform in TRANSFORMS.values())
 STREAM_PLANES = 64
-MAPS, DCT = "maps", "dct"
-"""Modules of kernels. Each wavelet has one too, under its own name."""
 _TYPES = ("uint8", "int8", "uint16", "int16", "int32")
 
 
@@ -55,7 +53,7 @@ class Launch(NamedTuple):
 
 
 def module_of(transform: Transform) -> str:
-    return transform.name if transform.family is Family.WAVELET else DCT
+    return transform.name if transform.family is Family.WAVELET else "dct"
 
 
 class Layout:

@@ -6,11 +6,9 @@ import numpy as np
 
 from ..._coders.base import Part
 from ..._format.geometry import Layer, Rect, Window, default_levels, plan_for
-from ..._format.transforms import DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS, Transform
+from ..._format.transforms import Transform
 from ..base import Array, Backend, DecodeJob, EncodeJob
 
-QUICK = (DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS["dct16"])
-"""One transform of each family of kernels."""
 _SHAPE = 1, 4, 45, 139
 """Several tiles and chunks with odd edges, in colour and with a channel of its own."""
 _ROOM = 2000

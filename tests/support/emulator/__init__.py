@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import NamedTuple
 
-from gpucodec import _backends
+from gpucodec._backends.cuda import driver, modules
 
 from .compiler import ORDERS, missing, sanitiser_environment
 from .machine import Counts, Machine, Violation
@@ -29,15 +29,13 @@ class Emulation(NamedTuple):
 
 @contextmanager
 def emulated_gpu(devices=1, order="shuffled", build="plain", memory=1 << 34, edit=str, checked=True):
-    """`edit` may alter the kernels' source. With `checked`, each device's first-use check is already done."""
+    """`edit` may alter the kernels' source. With `checked`, every module counts as checked already."""
     machine = Machine(devices, order, build, memory)
     cupy, before = cupy_on(machine, edit), sys.modules.get("cupy")
     sys.modules["cupy"] = cupy
     try:
-        if checked:
-            _, problems = _backends.survey_devices()
-            assert not problems, problems
-            machine.counts.clear()
+        for index in range(devices if checked else 0):
+            driver.gpu_at(cupy, index).checked.update(modules.all_modules().values())
         yield Emulation(cupy, machine, machine.counts)
         machine.check()
     finally:

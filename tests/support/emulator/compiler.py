@@ -70,14 +70,14 @@ def _built(name, make):
 
 
 class _Entry(ctypes.Structure):
-    _fields_ = (("call", ctypes.c_void_p), ("parameters", ctypes.c_char * 16))
+    _fields_ = (("call", ctypes.c_void_p), ("parameters", ctypes.c_char * 24))
 
 
 class Kernel:
     def __init__(self, library, name):
         self._launch, self._entry = library.launch, _Entry.in_dll(library, f"emulated_{name}")
         self.parameters = self._entry.parameters.decode()
-        """A letter for each: p for a pointer, i for an int."""
+        """A letter for each: p for a pointer, i, u, l and L for integers, f and d for floats."""
 
     def run(self, blocks, threads, arguments, order):
         """Gives the bytes of global memory that were read and written, if the build counts them."""

@@ -4,6 +4,7 @@
 // have not yet written, or overwrite what they have not yet read. For x86-64 Linux.
 #include <algorithm>
 #include <cstdint>
+#include <cstring>
 #include <numeric>
 #include <random>
 #include <unordered_set>
@@ -29,7 +30,10 @@ switch_stack:
 
 namespace emulator {
 
-Index thread_index, block_index;
+Index thread_index, block_index, block_size, grid_size;
+__attribute__((
+    used,
+    section("shared_memory"))) char unused;  // so that the section exists for kernels that share nothing
 
 namespace {
 
@@ -49,7 +53,8 @@ Fiber fibers[kMaxThreads];
 void* scheduler;
 const Kernel* kernel;
 void** arguments;
-unsigned posted[32], received[32], votes;
+unsigned long long posted[32], received[32];
+unsigned votes;
 const char* fault;
 std::mt19937 generator;
 std::unordered_set<std::uintptr_t> sectors[2];  // of global memory, that this block has read and written
@@ -123,7 +128,7 @@ void touch(int written, const void* pointer, std::size_t size) {
 
 void barrier() { pause(kAtBarrier); }
 
-const unsigned* exchange(unsigned mask, unsigned value) {
+const unsigned long long* exchange(unsigned mask, unsigned long long value) {
   if (mask != 0xffffffffu) fault = "the emulator knows only calls that the whole warp makes";
   posted[thread_index.x % 32] = value;
   pause(kInWarpCall);
@@ -143,10 +148,12 @@ extern "C" const char* launch(const Kernel* function, unsigned blocks, unsigned 
   static std::uint64_t values[sizeof function->parameters];
   static void* pointers[sizeof function->parameters];
   for (int k = 0; function->parameters[k]; ++k) {
-    values[k] = function->parameters[k] == 'p' ? *static_cast<std::uint64_t*>(given[k])
-                                               : *static_cast<int*>(given[k]);
+    values[k] = std::strchr("iuf", function->parameters[k]) ? *static_cast<std::uint32_t*>(given[k])
+                                                            : *static_cast<std::uint64_t*>(given[k]);
     pointers[k] = &values[k];
   }
+  block_size.x = threads;
+  grid_size.x = blocks;
   kernel = function;
   arguments = pointers;
   fault = nullptr;

@@ -11,7 +11,15 @@ from . import arrays, compiler
 from .machine import CUDADriverError, CUDARuntimeError, OutOfMemoryError, require
 
 _HOST_TO_DEVICE, _DEVICE_TO_HOST = 1, 2
-_PARAMETER_TYPES = {"p": np.uint64, "i": np.int32}
+_PARAMETER_TYPES = {
+    "p": np.uint64,
+    "i": np.int32,
+    "u": np.uint32,
+    "l": np.int64,
+    "L": np.uint64,
+    "f": np.float32,
+    "d": np.float64,
+}
 
 
 def _streams(machine):
@@ -175,7 +183,8 @@ def _raw_module(machine, edit):
         require(list(map(type, args)) == expected, f"{name} takes {expected}, not {args}")
         queue, counts = machine.queue(), machine.counts
         for address in (int(argument) for argument in args if type(argument) is np.uint64):
-            require(queue in machine.block_at(address, 1, device).users, "memory is used off its own stream")
+            if address in machine.blocks:
+                require(queue in machine.blocks[address].users, "memory is used off its own stream")
         counts.launches[name] += 1
         counts.streams.add(queue)
         counts.devices.add(device)
