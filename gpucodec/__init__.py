@@ -25,6 +25,7 @@ __all__ = [
     "LimitError",
     "PageInfo",
     "StreamInfo",
+    "Summary",
     "TruncatedError",
     "UnsupportedError",
     "compress_collection",
@@ -44,7 +45,8 @@ _HOMES = {
     "._api.info": ("PageInfo", "StreamInfo", "info"),
     "._api.truncate": ("truncate",),
     "._api.transcode": ("transcode",),
-    "._collection": ("compress_collection", "decompress_collection"),
+    "._collection.outcomes": ("Summary",),
+    "._collection.api": ("compress_collection", "decompress_collection"),
 }
 """Each is imported on first use, so that a program waits only for the parts that it calls."""
 
@@ -54,7 +56,8 @@ if TYPE_CHECKING:
     from ._api.info import PageInfo, StreamInfo, info
     from ._api.transcode import transcode
     from ._api.truncate import truncate
-    from ._collection import compress_collection, decompress_collection
+    from ._collection.api import compress_collection, decompress_collection
+    from ._collection.outcomes import Summary
 else:
 
     def __getattr__(name: str) -> object:

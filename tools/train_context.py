@@ -16,7 +16,7 @@ import torch
 from PIL import Image
 from skimage import data as bundled
 
-from gpucodec._api.encoding import _describe
+from gpucodec._api.inputs import _describe
 from gpucodec._backends.numpy.backend import analyse
 from gpucodec._coders.numpy.context import model
 from gpucodec._coders.numpy.context.cells import LARGEST, TAPS, Cells, places_of

@@ -3,8 +3,8 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import pairwise
-from typing import Any, TypeVar
+from itertools import chain, pairwise
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -17,35 +17,37 @@ _T = TypeVar("_T")
 _R = TypeVar("_R")
 
 
-def items_of(name: str, batch: Any) -> Sequence[Any]:
-    """A sequence, an iterable or a stacked array, as its items."""
+def items_of(name: str, batch: Any, stacked: type | None = None) -> Sequence[Any]:
+    """A sequence, an iterable or a stacked array, as its items. An array of the type `stacked` stays one."""
     single = isinstance(batch, str | bytes | bytearray | memoryview | Mapping)
     if single or not isinstance(batch, Iterable) or getattr(batch, "ndim", 1) == 0:
         raise ArgumentError(f"{name} must be a sequence of items, not a {type(batch).__name__}")
-    return batch if isinstance(batch, list | tuple) else list(batch)
+    return cast(Sequence[Any], batch) if type(batch) is stacked else list(batch)
 
 
-def options_per_item(
-    options: dict[str, Any], varying: Sequence[str], count: int, parse: Callable[..., _T]
-) -> list[_T | Error]:
-    """Parses each item's options. Those named in `varying` may be given once for each item.
-
-    A wrong option that all items share raises. One that is an item's own is that item's error.
-    """
-    own = {name: options[name] for name in varying if _is_per_item(name, options.get(name))}
-    for name, values in own.items():
+def per_item(options: Mapping[str, Any], varying: Sequence[str], count: int) -> dict[str, list[Any]]:
+    """Those of the options named in `varying` that are given once for each item."""
+    lists = {name: list(options[name]) for name in varying if _is_per_item(name, options[name])}
+    for name, values in lists.items():
         if len(values) != count:
             raise ArgumentError(f"{name} has {len(values)} values for {count} items. Give one, or one each.")
-    if not own:
-        return [parse(**options)] * count
-    return [attempt(parse, **{**options, **{name: own[name][i] for name in own}}) for i in range(count)]
+    return lists
+
+
+def parse_each(
+    parse: Callable[..., _T], options: Mapping[str, Any], lists: Mapping[str, list[Any]], items: Sequence[int]
+) -> dict[int, _T | Error]:
+    """Some items' options. A wrong option raises if all items share it, and else is the item's error."""
+    if not lists:
+        return dict.fromkeys(items, parse(**options))
+    return {i: attempt(parse, **{**options, **{name: lists[name][i] for name in lists}}) for i in items}
 
 
 def _is_per_item(name: str, value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     if name == "region" and isinstance(value, list | tuple):
-        return not any(isinstance(part, slice) for part in value)
+        return slice not in map(type, value)
     return isinstance(value, list) or (isinstance(value, tuple | range) and name != "index")
 
 
@@ -56,36 +58,39 @@ def attempt(function: Callable[..., _T], *arguments: Any, **keywords: Any) -> _T
         return error
 
 
-def runs(weights: Iterable[int], limit: int) -> list[range]:
-    """Cuts a batch into runs of items that weigh about `limit` together. No run starts at weight 0."""
+def runs(items: Sequence[int], weights: Iterable[int], limit: int) -> list[Sequence[int]]:
+    """Cuts items into runs that weigh about `limit` together. No run starts at weight 0."""
     starts: list[int] = []
-    total, count = limit, 0
-    for count, weight in enumerate(weights, 1):
+    total = limit
+    for place, weight in enumerate(weights):
         if total >= limit and (weight or not starts):
-            starts.append(count - 1)
+            starts.append(place)
             total = 0
         total += weight
-    return [range(start, end) for start, end in pairwise([*starts, count])]
+    return [items[start:end] for start, end in pairwise([*starts, len(items)])]
+
+
+def stops_at_error(errors: Any) -> bool:
+    return checks.one_of("errors", errors, ("raise", "return")) == "raise"
 
 
 def run(
-    work: Callable[[range, int], Sequence[_R | Error]],
-    shares: Sequence[range],
+    work: Callable[[Sequence[int], int], Sequence[_R | Error]],
+    shares: Sequence[Sequence[int]],
+    results: list[Any],
     backend: Backend,
     threads: int,
-    errors: str,
-) -> list[Any]:
-    """Calls `work(items, threads)` on each share of the items, or on all at once if the back end prefers."""
-    stop_at_error = checks.one_of("errors", errors, ("raise", "return")) == "raise"
+    stop_at_error: bool,
+) -> None:
+    """Fills in `results` by `work(items, threads)` on each share, or on all if the back end prefers."""
     if backend.batched and shares:
-        shares = [range(shares[-1].stop)]
+        shares = [list(chain(*shares))]
     workers = max(1, min(threads, len(shares)))
-    results: list[Any] = [None] * (shares[-1].stop if shares else 0)
     failed: list[Error] = []
 
-    def one(items: range) -> bool:
-        results[items.start : items.stop] = own = work(items, threads // workers)
-        for index, result in zip(items, own, strict=True):
+    def one(items: Sequence[int]) -> bool:
+        for index, result in zip(items, work(items, threads // workers), strict=True):
+            results[index] = result
             if isinstance(result, Error):
                 result.index = index
                 failed.append(result)
@@ -94,10 +99,9 @@ def run(
     _spread(one, shares, workers)
     if stop_at_error and failed:
         raise min(failed, key=lambda error: error.index or 0)
-    return results
 
 
-def _spread(work: Callable[[range], bool], shares: Sequence[range], workers: int) -> None:
+def _spread(work: Callable[[Sequence[int]], bool], shares: Sequence[Sequence[int]], workers: int) -> None:
     """Works through the shares in order, until `work` says to stop.
 
     This thread takes part, and the others end with the call, so that a fork finds none.

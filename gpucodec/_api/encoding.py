@@ -1,37 +1,23 @@
 """encode and encode_batch."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, Never, cast
 
 import numpy as np
 
 from .. import _backends
-from .._backends.base import Array, Backend, EncodeJob
-from .._container.header import Header
-from .._container.writing import byte_budget_for, sealed_file
-from .._errors import ArgumentError, Error
-from .._format.page import COLOUR_CHANNELS, COLOURS, DTYPES, PageHeader, check_limits
-from .._pages import encode_page, layout
-from .._pages.layers import mask_bytes
-from .._pages.samples import SamplePage
+from .._backends.base import Backend
+from .._container.encoding import FileInput, encode_files
+from .._errors import Error
+from .._extension import extension
+from .._format.transforms import Transform
 from . import batch, checks
-from .options import EncodeOptions, parse_encode
-from .pages import Page, Pages
+from .inputs import first_array, page_inputs
+from .options import ENTROPY_MODES, EncodeOptions, pack_metadata, parse_encode, refuse_unknown
 
-_COLOUR_BY_CHANNELS = {1: "gray", 2: "gray-alpha", 3: "rgb", 4: "rgba"}
 _PER_ITEM = ("bpp", "size", "psnr", "max_error", "metadata")
 _RUN_SAMPLES = 1 << 18
 """Small items go to the back end together, which spares calls and changes of the GIL."""
-
-
-class _PendingFile(NamedTuple):
-    """A file that still needs the back end to code its layers."""
-
-    header: Header
-    """It lacks the payload's length."""
-    job: EncodeJob
-    tail: bytes
 
 
 def encode(
@@ -49,7 +35,7 @@ def encode(
     threads: int | None = None,
     stream: Any = None,
 ) -> bytes:
-    """Compresses an array into a .gpc stream: losslessly, unless one target is given.
+    """Compresses an array into a .gpc file: losslessly, unless one target is given.
 
     Args:
         array: Bools, integers or floats with at least one axis, on the host or on a GPU.
@@ -65,139 +51,142 @@ def encode(
         backend: "auto" follows the data. Or "cuda", "native" or "numpy". All write the same bytes.
         threads: Host threads to use. By default, one for each core.
         stream: The CUDA stream on which `array` is ready.
+
+    Returns:
+        The bytes of a .gpc file.
+
+    Raises:
+        ArgumentError: The array or an option is wrong, or the target is smaller than the header.
+        LimitError: The array is beyond a limit of the format.
+        BackendError: The back end is missing or does not work.
+
+    Example:
+        >>> import numpy as np, gpucodec
+        >>> image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
+        >>> len(gpucodec.encode(image, bpp=2)) <= 64 * 64 * 2 / 8
+        True
     """
     options = parse_encode(bpp, size, psnr, max_error, transform, entropy, channel_axis, metadata)
-    chosen = _backends.select(backend, _first_array(array), stream=stream)
+    chosen = _backends.select(backend, first_array(array), stream=stream)
     count = checks.thread_count(threads)
     with chosen.active():
-        file = _prepare(array, options, chosen, count)
-        return file if isinstance(file, bytes) else _finish([file], chosen, count)[0]
+        (file,) = _encode_ordinary([array], options, {}, chosen, count)
+        if file is None:
+            (file,) = _encode_others([(array, options)], chosen, count)
+    if isinstance(file, Error):
+        raise file
+    return cast(bytes, file)
 
 
-def encode_batch(arrays: Any, *, errors: Literal["raise", "return"] = "raise", **options: Any) -> list[Any]:
-    """Compresses a sequence of arrays, or the items along a stacked array's first axis, into a list of bytes.
+def encode_batch(
+    arrays: Any,
+    *,
+    bpp: float | Sequence[float | None] | None = None,
+    size: int | Sequence[int | None] | None = None,
+    psnr: float | Sequence[float | None] | None = None,
+    max_error: float | Sequence[float | None] | None = None,
+    transform: str | None = None,
+    entropy: str = "raw",
+    channel_axis: int | Literal["auto"] | None = "auto",
+    metadata: Mapping[str, bytes] | Sequence[Mapping[str, bytes] | None] | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    stream: Any = None,
+    errors: Literal["raise", "return"] = "raise",
+    **unknown: Never,
+) -> list[Any]:
+    """Compresses a sequence of arrays, or the items along a stacked array's first axis.
 
-    Takes the options of `encode`. A target or `metadata` may be a list with one value for each item.
-    An error has the item's `index`; with errors="return" it takes the item's place in the result.
+    The options are those of `encode`. A target or `metadata` may be a list with one value for each item.
+
+    Returns:
+        The bytes of a .gpc file for each item. With errors="return", an item's error takes the item's place.
+
+    Raises:
+        Error: As `encode` does, for the first item that fails. The error's `index` is that item's number.
+
+    Example:
+        >>> import numpy as np, gpucodec
+        >>> len(gpucodec.encode_batch(np.zeros((8, 64, 64, 3), np.uint8), bpp=1))
+        8
     """
+    refuse_unknown(unknown)
     if _backends.on_gpu(arrays):  # shared once and not item by item, which some arrays cannot do
-        owner = _backends.select(options.get("backend", "auto"), arrays, stream=options.get("stream"))
-        with owner.active():
-            arrays = owner.as_input(arrays)
-    items = batch.items_of("arrays", arrays)
-    threads = checks.thread_count(options.pop("threads", None))
-    foreign = (_first_array(item) for item in items if type(item) is not np.ndarray)
-    on_gpu = next(filter(_backends.on_gpu, foreign), None)
-    backend = _backends.select(options.pop("backend", "auto"), on_gpu, stream=options.pop("stream", None))
-    parsed = batch.options_per_item(options, _PER_ITEM, len(items), parse_encode)
-
-    def work(some: range, threads: int) -> list[bytes | Error]:
-        pending: list[_PendingFile | bytes | Error] = []
-        for item in some:
-            own = parsed[item]
-            try:
-                pending.append(
-                    own if isinstance(own, Error) else _prepare(items[item], own, backend, threads)
-                )
-            except Error as error:
-                pending.append(error)
-        files = iter(_finish([file for file in pending if isinstance(file, _PendingFile)], backend, threads))
-        return [next(files) if isinstance(file, _PendingFile) else file for file in pending]
-
-    sizes = (item.size if type(item) is np.ndarray else _RUN_SAMPLES for item in items)
-    with backend.active():
-        return batch.run(work, batch.runs(sizes, _RUN_SAMPLES), backend, threads, errors)
-
-
-def _pages_of(value: Any) -> tuple[Any, ...]:
-    """Each a Page or a bare array."""
-    if isinstance(value, Pages):
-        if not value.pages:
-            raise ArgumentError("a file needs at least one page")
-        return value.pages
-    return (value,)
-
-
-def _first_array(value: Any) -> Any:
-    return _pages_of(value)[0].array if isinstance(value, Page | Pages) else value
-
-
-def _without_palette(value: Any) -> tuple[Any, str | None]:
-    """A Pillow image as its colours, with the colour model that its array would not tell."""
-    if not hasattr(value, "getbands"):
-        return value, None
-    if value.mode in ("P", "PA"):
-        return value.convert("RGBA" if value.has_transparency_data else "RGB"), None
-    return value, {"CMYK": "cmyk", "YCbCr": "other", "HSV": "other", "LAB": "other"}.get(value.mode)
-
-
-def _samples_of(page: Any, options: EncodeOptions, backend: Backend) -> tuple[PageHeader, Array]:
-    """The page's header, and its samples as [picture, channel, row, column] unless it is empty."""
-    if isinstance(page, Page):
-        value, look = page.array, (page.channel_axis, page.colour, page.orientation)
+        chosen = _backends.select(backend, arrays, stream=stream)
+        with chosen.active():
+            items = batch.items_of("arrays", chosen.as_input(arrays), chosen.array_type)
     else:
-        value, colour = (page, None) if type(page) is np.ndarray else _without_palette(page)
-        look = options.channel_axis, colour, 1
-    array = backend.as_input(value)
-    kind = array.dtype.kind
-    if kind not in "biuf" or array.ndim == 0:
-        found = f"a {type(value).__name__} with dtype {array.dtype} and shape {array.shape}"
-        raise ArgumentError(f"expected bools, integers or floats with at least one axis, not {found}")
-    header = _describe(array.shape, array.dtype, *look)
-    if not header.samples:
-        return header, None
-    samples = layout.flat_stack(layout.by_picture(array, header.channel_axis))
-    return header, samples.view("uint8") if kind == "b" else samples
+        items = batch.items_of("arrays", arrays, np.ndarray)
+        foreign = () if isinstance(items, np.ndarray) else (x for x in items if type(x) is not np.ndarray)
+        chosen = _backends.select(
+            backend, next(filter(_backends.on_gpu, map(first_array, foreign)), None), stream=stream
+        )
+    count, stop_at_error = checks.thread_count(threads), batch.stops_at_error(errors)
+    options = {
+        **{"bpp": bpp, "size": size, "psnr": psnr, "max_error": max_error, "metadata": metadata},
+        **{"transform": transform, "entropy": entropy, "channel_axis": channel_axis},
+    }
+    lists = batch.per_item(options, _PER_ITEM, len(items))
+    first = batch.parse_each(parse_encode, options, lists, range(len(items))[:1]).get(0)
+
+    def work(some: Sequence[int], threads: int) -> list[bytes | Error]:
+        return _encode_others([(items[item], parsed[item]) for item in some], chosen, threads)
+
+    with chosen.active():
+        results = _encode_ordinary(items, first, lists, chosen, count)
+        if left := [item for item, file in enumerate(results) if file is None]:
+            parsed = batch.parse_each(parse_encode, options, lists, left)
+            sizes = (x.size if type(x := items[item]) is np.ndarray else _RUN_SAMPLES for item in left)
+            batch.run(work, batch.runs(left, sizes, _RUN_SAMPLES), results, chosen, count, stop_at_error)
+    return results
 
 
-def _prepare(value: Any, options: EncodeOptions, backend: Backend, threads: int) -> _PendingFile | bytes:
-    """What is left for the back end, or the file itself if it took a search."""
-    given = (_samples_of(page, options, backend) for page in _pages_of(value))
-    if options.psnr is not None:
-        from .._container import psnr
+def _encode_ordinary(
+    items: Sequence[Any],
+    first: EncodeOptions | Error | None,
+    lists: dict[str, list[Any]],
+    backend: Backend,
+    threads: int,
+) -> list[Any]:
+    """Has the extension do each plain picture, with no Python for each item. The others' files are None.
 
-        pages = [(SamplePage.for_array(page, options.transform_for(page)), x) for page, x in given]
-        return psnr.encode(pages, options.psnr, options.entropy, options.metadata, backend, threads)
-    coded = [
-        encode_page(page, x, options.transform_for(page), options.max_error, backend) for page, x in given
-    ]
-    layers = [layer for _, own in coded for layer in own]
-    header = Header(tuple([page for page, _ in coded]), options.entropy, False, 0, len(options.metadata))
-    byte_budget = None
-    if options.size is not None or options.bpp is not None:
-        masks = mask_bytes(layers, options.entropy, backend)
-        byte_budget = byte_budget_for(header, options.size, options.bpp, masks)
-    return _PendingFile(header, EncodeJob(layers, options.entropy, byte_budget), options.metadata)
-
-
-@lru_cache(maxsize=128)
-def _describe(
-    shape: tuple[int, ...],
-    dtype: Any,
-    channel_axis: int | Literal["auto"] | None,
-    colour: str | None,
-    orientation: int,
-) -> PageHeader:
-    if dtype.name not in DTYPES:
-        raise ArgumentError(f"dtype {dtype} is not supported. Use one of {', '.join(DTYPES)}.")
-    if channel_axis == "auto":
-        axis = layout.auto_channel_axis(shape)
-    else:
-        axis = None if channel_axis is None else checks.axis("channel_axis", channel_axis, len(shape))
-    if axis is not None and len(shape) == 1:
-        raise ArgumentError("channel_axis names the array's only axis, which leaves none for the picture")
-    check_limits(shape, axis)
-    channels = 1 if axis is None else shape[axis]
-    colour = checks.one_of("colour", colour or _COLOUR_BY_CHANNELS.get(channels, "other"), COLOURS)
-    if COLOUR_CHANNELS.get(colour, channels) != channels:
-        raise ArgumentError(f"{colour} needs {COLOUR_CHANNELS[colour]} channels, not {channels}")
-    if orientation not in range(1, 9):
-        raise ArgumentError(f"orientation must be from 1 to 8, not {orientation!r}")
-    return PageHeader(shape, dtype.name, axis, colour, orientation)
+    `first` has the first item's options, whose transform serves all items with the same kind of target.
+    """
+    if (
+        backend.array_type is None
+        or not isinstance(first, EncodeOptions)
+        or not isinstance(first.transform, Transform)
+        or first.psnr is not None
+        or first.max_error >= 1
+        or not lists.keys() <= {"bpp", "size", "metadata"}
+        or (lists.keys() & {"bpp", "size"} and first.bpp is None and first.size is None)
+    ):
+        return [None] * len(items)
+    tails: Any = first.metadata
+    if "metadata" in lists:
+        tails = [b"" if each is None else batch.attempt(pack_metadata, each) for each in lists["metadata"]]
+    files = extension.EncodeBatch(
+        items,
+        backend.array_type,
+        transform=first.transform.code,
+        entropy=ENTROPY_MODES.index(first.entropy),
+        channel_axis=first.channel_axis,
+        bpp=lists.get("bpp", first.bpp),
+        size=lists.get("size", first.size),
+        tail=tails,
+    )
+    backend.encode_files(files, threads)
+    return list(files.results())
 
 
-def _finish(pending: Sequence[_PendingFile], backend: Backend, threads: int) -> list[bytes]:
-    payloads = backend.encode([file.job for file in pending], threads)
-    return [
-        sealed_file(file.header, payload, file.tail) for file, payload in zip(pending, payloads, strict=True)
-    ]
+def _encode_others(
+    items: Sequence[tuple[Any, EncodeOptions | Error]], backend: Backend, threads: int
+) -> list[bytes | Error]:
+    inputs = [own if isinstance(own, Error) else batch.attempt(_file_input, value, own, backend) for value, own in items]
+    files = iter(encode_files([each for each in inputs if not isinstance(each, Error)], backend, threads))
+    return [each if isinstance(each, Error) else next(files) for each in inputs]
+
+
+def _file_input(value: Any, options: EncodeOptions, backend: Backend) -> FileInput:
+    pages = page_inputs(value, options, backend)
+    return FileInput(pages, options.entropy, options.metadata, options.size, options.bpp, options.psnr)

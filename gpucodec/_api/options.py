@@ -1,7 +1,7 @@
 """The options of encode and decode, parsed once into frozen values."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any, Literal, NamedTuple
 
 from .._container import metadata as metadata_block
@@ -12,9 +12,12 @@ from . import checks
 
 ENTROPY_MODES = ("raw", "context")
 DEFAULT_MAX_SAMPLES = 1 << 31
+_LONGEST_RESIZED_SIDE = 1 << 24
 
 
 class EncodeOptions(NamedTuple):
+    """The options of `encode` that decide the bytes, checked."""
+
     bpp: float | None
     size: int | None
     psnr: float | None
@@ -33,6 +36,8 @@ class EncodeOptions(NamedTuple):
 
 
 class DecodeOptions(NamedTuple):
+    """The options of `decode` that say what to read, checked."""
+
     max_bytes: int | None
     bpp: float | None
     reduce: int
@@ -41,9 +46,11 @@ class DecodeOptions(NamedTuple):
     channel_axis: int | Literal["stored"] | None
     partial: bool
     max_samples: int
+    resize: tuple[int, int] | None
+    nearest: bool
 
 
-def _refuse_unknown(unknown: Mapping[str, Any]) -> None:
+def refuse_unknown(unknown: Mapping[str, Any]) -> None:
     if unknown:
         raise ArgumentError(f"unknown option {next(iter(unknown))!r}")
 
@@ -54,7 +61,7 @@ def _channel_axis(value: Any, word: str) -> Any:
     return value if value is None or isinstance(value, str) else checks.integer("channel_axis", value)
 
 
-def _metadata(metadata: Any) -> bytes:
+def pack_metadata(metadata: Any) -> bytes:
     if not isinstance(metadata, Mapping):
         raise ArgumentError(f"metadata must map names to bytes, not be a {type(metadata).__name__}")
     for name, value in metadata.items():
@@ -76,7 +83,7 @@ def parse_encode(
     metadata: Any = None,
     **unknown: Any,
 ) -> EncodeOptions:
-    _refuse_unknown(unknown)
+    refuse_unknown(unknown)
     checks.at_most_one(bpp=bpp, size=size, psnr=psnr, max_error=max_error)
     lossless = bpp is None and size is None and psnr is None
     if transform is None:
@@ -102,7 +109,7 @@ def parse_encode(
         DEFAULT_FOR_FLOATS if transform is None and lossless else chosen,
         checks.one_of("entropy", entropy, ENTROPY_MODES),
         _channel_axis(channel_axis, "auto"),
-        b"" if metadata is None else _metadata(metadata),
+        b"" if metadata is None else pack_metadata(metadata),
     )
 
 
@@ -119,6 +126,20 @@ def _region(region: Any) -> tuple[slice, ...]:
     return tuple(parts)
 
 
+def _size(size: Any) -> tuple[int, int]:
+    if (
+        not isinstance(size, Sized)
+        or not isinstance(size, Iterable)
+        or getattr(size, "ndim", 1) != 1
+        or len(size) != 2
+    ):
+        raise ArgumentError(f"resize must be a height and a width, such as (224, 224), not {size!r}")
+    height, width = (checks.integer("a side in resize", side, 1) for side in size)
+    if max(height, width) > _LONGEST_RESIZED_SIDE:
+        raise ArgumentError(f"resize={size!r} has a side longer than {_LONGEST_RESIZED_SIDE:,}")
+    return height, width
+
+
 def parse_decode(
     max_bytes: Any = None,
     bpp: Any = None,
@@ -128,9 +149,11 @@ def parse_decode(
     channel_axis: Any = "stored",
     partial: Any = False,
     max_samples: Any = None,
+    resize: Any = None,
+    interpolation: Any = "bilinear",
     **unknown: Any,
 ) -> DecodeOptions:
-    _refuse_unknown(unknown)
+    refuse_unknown(unknown)
     checks.at_most_one(max_bytes=max_bytes, bpp=bpp)
     if isinstance(index, tuple):
         index = tuple(checks.integer("index", part) for part in index)
@@ -151,6 +174,8 @@ def parse_decode(
         _channel_axis(channel_axis, "stored"),
         bool(partial) or max_bytes is not None or bpp is not None,
         DEFAULT_MAX_SAMPLES if max_samples is None else checks.integer("max_samples", max_samples, 0),
+        None if resize is None else _size(resize),
+        checks.one_of("interpolation", interpolation, ("bilinear", "nearest")) == "nearest",
     )
 
 

@@ -1,25 +1,25 @@
 """Which samples a decode asks for, and the shape in which it gets them."""
 
 import math
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import Literal
 
 from .._errors import ArgumentError
 from .._format.geometry import Rect, ceil_shift
 from .._format.page import PageHeader
-from .._pages.base import Selection
+from .._pages.base import CodedPage, Selection
 from . import checks
 
 _Index = int | tuple[int, ...] | None
 
 
-def choose_page(count: int, index: _Index) -> tuple[int, _Index]:
+def choose_page(pages: Sequence[CodedPage], index: _Index) -> tuple[int, _Index]:
     """The page that `index` names, and what is left of it to choose a picture."""
-    if count == 1:
+    if len(pages) == 1:
         return 0, index
-    if index is None:
-        raise ArgumentError(f"the stream has {count} pages. Pass index to choose one.")
-    return _position((count,), index, "pages"), None
+    if index is None and not pages[0].stands_for_file:
+        raise ArgumentError(f"the stream has {len(pages)} pages. Pass index to choose one.")
+    return _position((len(pages),), 0 if index is None else index, "pages"), None
 
 
 def _position(stack: tuple[int, ...], index: int | tuple[int, ...], what: str) -> int:
@@ -69,5 +69,13 @@ def select(
     return Selection(pictures, reduce, rect, tuple(shape), axis)
 
 
-select_cached = lru_cache(maxsize=128)(select)
-"""For calls without a region: slices cannot be hashed, and seldom repeat."""
+def resized(page: PageHeader, selection: Selection, size: tuple[int, int]) -> tuple[int, ...]:
+    """The shape of the selection once its pictures have this size."""
+    y0, y1, x0, x1 = selection.rect
+    if y0 == y1 or x0 == x1:
+        raise ArgumentError(f"an empty region, of {y1 - y0}x{x1 - x0} samples, cannot be resized")
+    axes = [axis for axis in range(len(selection.shape)) if axis != selection.channel_axis]
+    if len(axes) < 2 and size[0] != 1:
+        raise ArgumentError(f"an array of shape {page.shape} is a single row, so resize must be (1, width)")
+    sides = dict(zip(reversed(axes), reversed(size), strict=False))
+    return tuple(sides.get(axis, length) for axis, length in enumerate(selection.shape))

@@ -11,6 +11,7 @@ import numpy as np
 from .._coders.base import Part, Payload, Precoded, StoredPayload
 from .._errors import ArgumentError, Error
 from .._format.geometry import Plan
+from .resizing import ResizeJob
 
 Array: TypeAlias = Any
 """A NumPy array, or a CuPy array on a device."""
@@ -54,12 +55,27 @@ class Backend(ABC):
     batched = False
     """True to get a whole batch in one call. Otherwise each item comes alone, on one of the threads."""
 
+    array_type: type | None = None
+    """If set, the back end takes the extension's batches, whose arrays are of this type."""
+
     @abstractmethod
     def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]: ...
 
     @abstractmethod
     def decode(self, jobs: Sequence[DecodeJob], threads: int) -> list[Error | None]:
         """Fills the outputs. Gives, for each job, what was wrong with its bytes."""
+
+    def resize(self, jobs: Sequence[ResizeJob], threads: int) -> None:
+        """Fills the jobs' targets."""
+        raise NotImplementedError
+
+    def encode_files(self, batch: Any, threads: int) -> None:
+        """Does the items of the extension's EncodeBatch. The interface does any that are left."""
+        batch.encode(threads)
+
+    def decode_files(self, batch: Any, threads: int) -> None:
+        """Does the items of the extension's DecodeBatch. The interface does any that are left."""
+        batch.decode(threads)
 
     def active(self) -> AbstractContextManager[None]:
         """Encloses all of a call's work, which then runs on the right device and stream."""

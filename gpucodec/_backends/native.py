@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .._coders.base import Payload, Precoded
 from .._coders.native import ENTROPY, native_layer, native_window, read
 from .._errors import Error
 from .._extension import extension
 from .base import Backend, DecodeJob, EncodeJob
+from .resizing import TYPES, ResizeJob
 
 
 def instruction_set() -> str:
@@ -16,6 +19,7 @@ def instruction_set() -> str:
 
 class NativeBackend(Backend):
     name = "native"
+    array_type = np.ndarray
 
     def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]:
         payloads = []
@@ -33,3 +37,7 @@ class NativeBackend(Backend):
             except Error as error:
                 outcomes.append(error)
         return outcomes
+
+    def resize(self, jobs: Sequence[ResizeJob], threads: int) -> None:
+        for source, target, rows, columns, lookup in jobs:
+            extension.resize(source, target, TYPES.index(source.dtype.name), rows, columns, lookup, threads)

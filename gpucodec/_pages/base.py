@@ -62,6 +62,8 @@ class CodedPage(PageHeader, ABC):
 
     has_grid: ClassVar[bool] = False
     """The flag in the header's dtype byte."""
+    stands_for_file: ClassVar[bool] = False
+    """Whether, as the first of several pages, it is what a decode with no index gives."""
     uncut_metadata: ClassVar[tuple[str, ...]] = ()
     """The names of metadata that are of no use once the page is cut, and that `truncate` therefore drops."""
 
@@ -97,6 +99,16 @@ class CodedPage(PageHeader, ABC):
     def precoded(self) -> int:
         """The number of substreams that the kind codes by itself. They follow those of its layers."""
         return 0
+
+    @property
+    def smooth_levels(self) -> int:
+        """So many halvings are low-passed, and so can stand for the picture when it is resized."""
+        return 0
+
+    @property
+    def centred(self) -> bool:
+        """Whether a reduced sample lies at the centre of its box, and not on the box's first sample."""
+        return True
 
     @cached_property
     def substreams(self) -> int:

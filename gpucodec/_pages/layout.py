@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 from .._backends.base import Array
 
@@ -50,3 +50,8 @@ def stack_is_flat(view: Array) -> bool:
         (length, stride) for length, stride in zip(view.shape[:-3], view.strides, strict=False) if length > 1
     ]
     return all(outer == length * stride for (_, outer), (length, stride) in pairwise(axes))
+
+
+def pictures_of(view: Array) -> list[Array]:
+    """Each picture of `by_picture`'s view, as a view of [channel, row, column]."""
+    return [view[position] for position in product(*map(range, view.shape[:-3]))]

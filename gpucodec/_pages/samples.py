@@ -86,11 +86,19 @@ class SamplePage(CodedPage):
         """The deepest low band that can stand for a reduced picture."""
         if self.dtype == "bool":  # lifting's rounding is as large as the samples
             return 0
-        if self.transform.family is Family.WAVELET and not self.transform.centred:
+        if not self.centred:
             # Such a low band's samples sit at the top left of their boxes, and further down that shifts the
             # picture and its brightness. Deeper levels share level 3's substreams, so this reads no more.
             return min(3, self.levels)
         return self.levels
+
+    @property
+    def smooth_levels(self) -> int:
+        return self.deepest
+
+    @property
+    def centred(self) -> bool:
+        return self.transform.centred or self.transform.family is Family.DCT
 
     def window(self, plan: Plan, selection: Selection) -> Window:
         """What to decode of a layer. Beyond the deepest level, that is the samples to be averaged."""

@@ -1,6 +1,7 @@
 // A page of a file, as the extension decodes it without help from Python. Each kind of page is a subclass.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <span>
 
@@ -41,11 +42,18 @@ class FieldReader {
 
 // The fields that every page starts with, as in gpucodec/_format/page.py, for a page of one picture.
 struct PageHeader {
+  enum Dtype { kBool, kUint8, kInt8, kUint16, kInt16 };
+  enum ColourModel { kOther, kGray, kGrayAlpha, kRgb, kRgba, kCmyk };
+
   int dtype;         // its code in the header
   int axes;          // 2, or 3 with the channel axis
   int channel_axis;  // -1 for none
   int colour_model, orientation;
   int channels, height, width;
+
+  std::int64_t pixels() const { return std::int64_t{height} * width; }
+  // For dtypes up to int16. Bools are bytes.
+  Type type() const { return Type(std::max(0, dtype - 1)); }
 };
 
 class Page {
@@ -56,6 +64,10 @@ class Page {
   virtual std::uint64_t substreams() const = 0;
   // The most halvings that `decode` can do.
   virtual int deepest() const = 0;
+  // So many halvings are low-passed, and so can stand for the picture when it is resized.
+  virtual int smooth_levels() const { return 0; }
+  // Whether a reduced sample lies at the centre of its box, and not on the box's first sample.
+  virtual bool centred() const { return true; }
   // Fills `out`, whose `rect` is counted in the picture after `reduce` halvings. The page sets the level
   // shift, the limits and the colour flag of `out` for itself.
   virtual void decode(const StoredPayload& stored, std::uint64_t first_substream, int reduce, Samples out,

@@ -11,7 +11,8 @@ from ..._format.geometry import HH, HL, LH, LL, Plan, Rect, Window
 from ..._format.maps import Maps
 from ..._format.transforms import Family
 from ..base import Array, Backend, DecodeJob, EncodeJob
-from . import colour, dct, lifting
+from ..resizing import ResizeJob
+from . import colour, dct, lifting, resize
 from .maps import from_maps, to_maps
 
 
@@ -89,3 +90,7 @@ class NumpyBackend(Backend):
                 synthesise(part.window, maps, out)
             outcomes.append(None)
         return outcomes
+
+    def resize(self, jobs: Sequence[ResizeJob], threads: int) -> None:
+        for job in jobs:
+            resize.resize(job)
