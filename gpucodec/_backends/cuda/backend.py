@@ -8,8 +8,10 @@ import numpy as np
 
 from ..._coders.base import Coder, Payload
 from ..._errors import ArgumentError, Error
+from .. import host_name, select
 from ..base import Array, Backend, DecodeJob, EncodeJob, on_gpu
-from . import arrays, decoding, encoding
+from ..resizing import ResizeJob
+from . import arrays, decoding, encoding, resize
 from .driver import Gpu, WorkStream
 
 
@@ -39,6 +41,11 @@ class CudaBackend(Backend):
 
     def decode(self, jobs: Sequence[DecodeJob], threads: int) -> list[Error | None]:
         return decoding.decode(self.gpu, self._coder, jobs, threads)
+
+    def resize(self, jobs: Sequence[ResizeJob], threads: int) -> None:
+        if not self._resident:
+            return select(host_name()).resize(jobs, threads)
+        resize.resize(self.work, jobs)
 
     def namespace(self, array: Array) -> ModuleType:
         module: ModuleType = np if isinstance(array, np.ndarray) else self.gpu.cupy
