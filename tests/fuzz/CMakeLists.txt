@@ -7,6 +7,10 @@ add_compile_options(-O1 -gline-tables-only -fsanitize=fuzzer-no-link,address,und
 set(GPUCODEC_WERROR ON)
 add_subdirectory(../../kernels/host host)
 
-add_executable(fuzz_payload payload.cpp)
-target_link_libraries(fuzz_payload PRIVATE gpucodec_host)
-target_link_options(fuzz_payload PRIVATE -fsanitize=fuzzer,address,undefined)
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+foreach(source ${sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(fuzz_${name} ${source})
+  target_link_libraries(fuzz_${name} PRIVATE gpucodec_host)
+  target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer,address,undefined)
+endforeach()

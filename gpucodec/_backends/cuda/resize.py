@@ -32,7 +32,7 @@ def _launch(work: WorkStream, jobs: NDArray[Any], tables: NDArray[np.int32]) -> 
 
 
 def resize(work: WorkStream, jobs: Sequence[ResizeJob]) -> None:
-    """For arrays on the device, which the caller keeps until the work is done."""
+    """For arrays on the device. It waits, so that the caller may then free the sources."""
     records, tables, entries = [], [], 0
     for source, target, rows, columns, lookup in jobs:
         axes = []
@@ -45,6 +45,7 @@ def resize(work: WorkStream, jobs: Sequence[ResizeJob]) -> None:
         values = (0, 0) if lookup is None else (lookup.data.ptr, lookup.itemsize)
         records.append((*planes, *axes, len(target), TYPES.index(source.dtype.name), *values))
     _launch(work, np.array(records, _JOB), np.concatenate(tables))
+    work.wait()
 
 
 def stage(work: WorkStream, batch: Any) -> None:
