@@ -40,6 +40,7 @@ def encode(
     tail: bytes,
     backend: Backend,
     threads: int,
+    fill_values: Sequence[int | float | None] = (),
 ) -> bytes:
     """A file in which every page reaches the target, and the worst one only just."""
     goals = {

@@ -1,8 +1,9 @@
 """Reducing a picture beyond the depth of its transform."""
 
+from collections.abc import Sequence
 from types import ModuleType
 
-from .._backends.base import Array
+from .._backends.base import Array, Backend
 
 
 def _boxes(samples: Array, halvings: int, xp: ModuleType) -> tuple[Array, Array]:
@@ -21,6 +22,11 @@ def average(samples: Array, halvings: int, xp: ModuleType) -> Array:
     """The rounded means of the boxes."""
     sums, count = _boxes(samples, halvings, xp)
     return ((2 * sums + count) // (2 * count)).astype(samples.dtype)
+
+
+def averaged(pictures: Sequence[tuple[Array, int]], backend: Backend, threads: int) -> list[Array]:
+    """Each array of integers halved so many times."""
+    return [average(x, halvings, backend.namespace(x)) if halvings else x for x, halvings in pictures]
 
 
 def mean(samples: Array, halvings: int, xp: ModuleType) -> Array:

@@ -16,7 +16,7 @@ from .._format.geometry import BASE_RANK, Layer, Plan, Rect, Window, ceil_shift,
 from .._format.page import PageHeader
 from .._format.transforms import BY_CODE, Family, Transform
 from . import layout
-from .averaging import average
+from .averaging import averaged
 from .base import Coded, CodedPage, Coding, PageRequest, Selection
 from .layers import decode_layers
 
@@ -120,12 +120,13 @@ class SamplePage(CodedPage):
                 output = layout.flat_stack(out)
             jobs.append(DecodeJob(file, [Part(window, first_substream)], [output]))
         errors = decode_layers(jobs, backend, threads)
-        for number, halvings in unfinished.items():
-            if errors[number] is None:
-                (samples,), out = jobs[number].outputs, requests[number].out
-                if halvings:
-                    samples = average(samples, halvings, backend.namespace(samples))
-                out[...] = samples.reshape(out.shape)
+        sound = [number for number in unfinished if errors[number] is None]
+        pictures = averaged(
+            [(jobs[number].outputs[0], unfinished[number]) for number in sound], backend, threads
+        )
+        for number, samples in zip(sound, pictures, strict=True):
+            out = requests[number].out
+            out[...] = samples.reshape(out.shape)
         return errors
 
 
