@@ -1,4 +1,4 @@
-"""The error for a JPEG that cannot be kept as coefficients."""
+"""The errors for a JPEG that cannot be kept as coefficients."""
 
 from .._errors import UnsupportedError
 
@@ -15,3 +15,16 @@ class NotRepackable(UnsupportedError):
         return (
             f"this JPEG cannot be repacked: {self.reason}. Decode it and pass its pixels to encode instead."
         )
+
+
+class DamagedJpeg(NotRepackable):
+    """This JPEG breaks the rules of its format. A forgiving decoder may still get pixels from it."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(problem)
+        self.reason = "damaged data"
+        self.problem = problem
+        """A clause that says what is wrong, such as "it has no frame header"."""
+
+    def __str__(self) -> str:
+        return f"this JPEG is damaged: {self.problem}"
