@@ -65,12 +65,13 @@ class _GpcImageFile(ImageFile.ImageFile):
         return bytes(file.read(max(0, stop - start)))
 
     def _select(self, frame: int) -> None:
-        page = self._pages[frame if len(self._pages) > 1 else 0]
+        number = frame if len(self._pages) > 1 else 0
+        page = self._pages[number]
         if not page.samples or (len(self._pages) > 1 and page.size[0] > 1):
             raise OSError(f"Pillow holds one picture, not samples of shape {page.shape}; use gpucodec.decode")
         size = page.size[3], page.size[2]
         with _as_os_error():
-            mode = pillow_images.mode_for(page.dtype, page.colour, self._metadata)
+            mode = pillow_images.mode_for(page, self._metadata, number)
         if frame:  # `Image.open` checks the first
             Image._decompression_bomb_check(size)
         self._page, self._frame, self._mode, self._size = page, frame, mode, size
@@ -115,13 +116,14 @@ class _GpcImageFile(ImageFile.ImageFile):
                 partial=ImageFile.LOAD_TRUNCATED_IMAGES,
             )
             array = array[None] if array.ndim == 2 else array  # a 1-D array is one row
-            return pillow_images.to_image(Page(array, -1, self._page.colour), self._metadata)
+            number = self._frame if len(self._pages) > 1 else 0
+            return pillow_images.to_image(Page(array, -1, self._page.colour), self._metadata, number)
 
     def load(self) -> Any:
         if self._pending:
             self.im = self._decode(self._reduce).im
             self._pending, self.readonly = False, 0
-            super().verify()  # which only lets go of the file
+            self._release()
         return Image.Image.load(self)
 
     def verify(self) -> None:
@@ -129,6 +131,11 @@ class _GpcImageFile(ImageFile.ImageFile):
             if self._pending:
                 self._decode(self._page.coding.levels)  # the cheapest decode checks every CRC too
         finally:
+            self._release()
+
+    def _release(self) -> None:
+        """Let go of the file, which is all that Pillow's `verify` does. Pillow 11 can do it only once."""
+        if self.fp is not None:
             super().verify()
 
 

@@ -11,18 +11,21 @@ from typing import BinaryIO
 
 from .._errors import Error
 from .contents import EXIF, ICC, SOURCE, TRAILER, Admit, ImageContents, ImageError
+from .tiff_colour import as_shown
 
-# The module of each format, with the function `read`, or with the functions `holds` and `write`.
+__all__ = ["WRITABLE", "as_shown", "format_for", "read", "write"]
+
+# The module of each format. A reader has the function `read`, and a writer has `holds` and `write`.
 _READERS = {
-    "png": "png_reader.read",
-    "jpeg": "jpeg.read",
-    "tiff": "tiff_reader.read",
-    "webp": "pillow_formats.read_webp",
-    "avif": "pillow_formats.read_avif",
-    "bmp": "pillow_formats.read_bmp",
-    "gif": "pillow_formats.read_gif",
-    "pnm": "pnm.read",
-    "npy": "npy.read",
+    "png": "png_reader",
+    "jpeg": "jpeg",
+    "tiff": "tiff_reader",
+    "webp": "webp",
+    "avif": "avif",
+    "bmp": "bmp",
+    "gif": "gif",
+    "pnm": "pnm",
+    "npy": "npy",
 }
 _WRITERS = {"png": "png_writer", "tiff": "tiff_writer", "npy": "npy"}
 WRITABLE = tuple(_WRITERS)
@@ -30,11 +33,10 @@ WRITABLE = tuple(_WRITERS)
 
 def read(file: BinaryIO, kind: str, admit: Admit) -> ImageContents:
     """Read a file of the kind that `kinds.identify` gave."""
-    module, function = _READERS[kind].split(".")
-    reader = getattr(_module(module), function)
+    reader = _module(_READERS[kind])
     file.seek(0)
     try:
-        contents: ImageContents = reader(file, admit)
+        contents: ImageContents = reader.read(file, admit)
     except (Error, MemoryError):
         raise
     except Exception as error:  # what the libraries raise for bad input is of any type
@@ -57,6 +59,7 @@ def format_for(contents: ImageContents) -> str:
 def write(contents: ImageContents, kind: str) -> bytes:
     """The bytes of a file of one of the `WRITABLE` kinds."""
     writer = _module(_WRITERS[kind])
+    contents = as_shown(contents) if kind == "png" else contents
     if not writer.holds(contents):
         raise ImageError(f"{kind.upper()} cannot hold this picture, but {format_for(contents).upper()} can")
     try:

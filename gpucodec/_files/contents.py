@@ -1,8 +1,8 @@
-"""What an image file holds, in the terms of a .gpc stream: pages and named metadata."""
+"""What an image file holds, in the terms of a .gpc file: pages and named metadata."""
 
 import zlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,14 @@ Array = NDArray[Any]
 Admit = Callable[[int, int], None]
 """Called by a reader with a file's samples and their bytes, before it allocates them. It may raise."""
 
-# Metadata names. They are stored, so they never change; docs/collections.md gives their contents.
+# Metadata names. They are stored, so they never change; docs/files.md gives their contents.
 ICC = "icc"
 EXIF = "exif"
 SOURCE = "source"
 PNG_CHUNKS = "source.png"
 TIFF_TAGS = "source.tiff"
+TIFF_COLOUR = "source.tiff.colour"
+TIFF_RESIDUAL = "source.tiff.residual"
 NPY_LAYOUT = "source.npy"
 PALETTE = "source.palette"
 TIES = "source.ties"
@@ -33,7 +35,7 @@ XMP = "source.xmp"
 COMMENT = "source.comment"
 MODE = "source.mode"
 
-LOSSLESS_ONLY = (PALETTE, TIES, TRAILER)
+LOSSLESS_ONLY = (PALETTE, TIES, TRAILER, TIFF_RESIDUAL)
 """Bulky, and of use only to an exact copy: a lossy one spends its bytes on the picture."""
 
 _COLOURS = {1: "gray", 2: "gray-alpha", 3: "rgb", 4: "rgba"}
@@ -55,6 +57,14 @@ class ImageContents:
     """What the source holds and the pages and metadata do not, each as a short noun phrase."""
     warnings: tuple[str, ...] = ()
     """The faults of the source that cost no pixel, each as a clause: "it has no end marker"."""
+
+
+@dataclass
+class Remarks:
+    """Where a reader gathers the `dropped` and the `warnings` of a file while it goes through it."""
+
+    dropped: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def contents_of(
@@ -95,7 +105,16 @@ def channels_last(page: Page) -> Array:
 
 def trailer(rest: bytes) -> bytes:
     """What follows the end of a picture, such as a phone's video clip, unless it is mere padding."""
-    return rest if rest.strip(b"\0\xff \t\r\n\x1a") else b""
+    return b"" if is_padding(rest) else rest
+
+
+def is_padding(data: bytes) -> bool:
+    return not data.strip(b"\0\xff \t\r\n\x1a")
+
+
+def printable(name: bytes) -> str:
+    """The name of a chunk or a box, for a message."""
+    return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in name).strip()
 
 
 def inflate(data: bytes, limit: int = 1 << 30) -> bytes:

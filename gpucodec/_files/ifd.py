@@ -11,7 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
 
-from .contents import EXIF, ImageError
+from .contents import EXIF, XMP, ImageError
+from .gaps import Span
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 ORIENTATION, SUB_IFDS, EXIF_IFD, GPS_IFD = 274, 330, 34665, 34853
@@ -26,17 +27,28 @@ _XMP_ORIENTATION = re.compile(rb"""tiff:Orientation\s*(?:=\s*["']|>)\s*(\d)""")
 
 
 class Value(NamedTuple):
+    """A tag's value: the code of its type, and its bytes in the directory's byte order."""
+
     type: int
     data: bytes
 
 
 @dataclass
 class Directory:
+    """The tags of one image or of one part of an EXIF block, and the directories that it points to."""
+
     order: str
     """The byte order of the values, as `struct` spells it."""
     tags: dict[int, Value] = field(default_factory=dict)
     children: dict[int, list["Directory"]] = field(default_factory=dict)
     offset: int = 0
+    further_texts: list[tuple[int, Value]] = field(default_factory=list)
+    """The later values of text tags that come more than once, as tifffile's two descriptions do."""
+    unread: dict[int, str] = field(default_factory=dict)
+    """The tags whose values could not be read, with the causes."""
+
+    def data(self, tag: int) -> bytes:
+        return self.tags[tag].data if tag in self.tags else b""
 
     def numbers(self, tag: int) -> tuple[int, ...]:
         value = self.tags.get(tag)
@@ -52,6 +64,7 @@ class Directory:
     def drop(self, *tags: int) -> None:
         for tag in tags:
             self.tags.pop(tag, None)
+        self.further_texts = [entry for entry in self.further_texts if entry[0] not in tags]
 
     def images(self) -> Iterator["Directory"]:
         """This directory, then those of its sub-images."""
@@ -72,8 +85,8 @@ def _numbers(value: Value, order: str) -> tuple[int, ...]:
     return struct.unpack(f"{order}{len(value.data) // _SIZES[value.type]}{_INTEGERS[value.type]}", value.data)
 
 
-class Reader:
-    """Strict about directories that hold images, as each is a page; lenient about the rest."""
+class DirectoryReader:
+    """Reads the directories of a TIFF file. A tag that cannot be read is noted, and is no error."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
@@ -81,6 +94,10 @@ class Reader:
         self._budget = 4 * self.size  # values may overlap, and so describe far more than the file holds
         self._values: dict[tuple[int, int], bytes] = {}
         self._seen: set[int] = set()
+        self.spans: list[Span] = []
+        """The parts of the file that have been read."""
+        self.unkept: list[int] = []
+        """The tags that are in no directory: those that are unread, of an unknown type, or repeated."""
         head = self._read(0, 8)
         self.order = "<" if head[:2] == b"II" else ">"
         self.big = head[2:4] in (b"+\0", b"\0+")
@@ -90,7 +107,11 @@ class Reader:
         self._first: int = self._word.unpack(self._read(self._word.size, self._word.size))[0]
 
     def first(self) -> Directory:
-        return self._directory(self._first, 0)[0]
+        """The first directory, or as much of it as there is."""
+        return self._directory(self._first, 0, partial=True)[0]
+
+    def at(self, offset: int) -> Directory:
+        return self._directory(offset, 0)[0]
 
     def all(self) -> list[Directory]:
         return self._chain(self._first, 0)
@@ -103,32 +124,43 @@ class Reader:
             chain.append(directory)
         return chain
 
-    def _directory(self, offset: int, depth: int) -> tuple[Directory, int]:
+    def _directory(self, offset: int, depth: int, partial: bool = False) -> tuple[Directory, int]:
         if depth > _MAX_DEPTH:
             raise ImageError(f"its directories are nested more than {_MAX_DEPTH} deep")
         (count,) = self._count.unpack(self._read(offset, self._count.size))
-        entries = self._read(offset + self._count.size, count * self._entry.size)
-        link = self._file.read(self._word.size).ljust(self._word.size, b"\0")
+        start = offset + self._count.size
+        if partial:
+            count = min(count, (self.size - start) // self._entry.size)
+        entries = self._read(start, count * self._entry.size)
+        end = start + len(entries)
+        link = self._read(end, min(self._word.size, self.size - end)).ljust(self._word.size, b"\0")
         self._spend(len(entries))
         directory = Directory(self.order, offset=offset)
         for tag, kind, length, inline in self._entry.iter_unpack(entries):
             if kind not in _SIZES:
+                self.unkept += [tag] if tag else []  # some writers leave entries of zeros
                 continue
             try:
-                value = Value(kind, self._value(length * _SIZES[kind], inline))
-                if tag == SUB_IFDS:
-                    chains = (self._chain(at, depth + 1) for at in _numbers(value, self.order))
-                    directory.children[tag] = [child for chain in chains for child in chain]
-                elif tag in _POINTER_TAGS or kind in _POINTER_TYPES:
-                    places = _numbers(value, self.order)[:1]
-                    directory.children[tag] = [self._directory(at, depth + 1)[0] for at in places if at]
-                else:
-                    directory.tags.setdefault(tag, value)
-            except ImageError:
-                # Editors often leave EXIF pointers dangling; they hold nothing that could be lost.
-                if tag == SUB_IFDS or self._budget < 0 or not (depth or tag in _POINTER_TAGS):
+                self._add(directory, tag, Value(kind, self._value(length * _SIZES[kind], inline)), depth)
+            except ImageError as error:
+                if self._budget < 0:
                     raise
+                directory.unread[tag] = str(error)
+                self.unkept.append(tag)
         return directory, self._word.unpack(link)[0]
+
+    def _add(self, directory: Directory, tag: int, value: Value, depth: int) -> None:
+        if tag == SUB_IFDS:
+            chains = (self._chain(at, depth + 1) for at in _numbers(value, self.order))
+            directory.children[tag] = [child for chain in chains for child in chain]
+        elif tag in _POINTER_TAGS or value.type in _POINTER_TYPES:
+            places = _numbers(value, self.order)[:1]
+            directory.children[tag] = [self._directory(at, depth + 1)[0] for at in places if at]
+        elif directory.tags.setdefault(tag, value) != value:
+            if value.type == ASCII:
+                directory.further_texts.append((tag, value))
+            else:
+                self.unkept.append(tag)
 
     def _value(self, size: int, inline: bytes) -> bytes:
         if size <= len(inline):
@@ -149,11 +181,12 @@ class Reader:
             raise ImageError(
                 f"it is cut short: its tags reach byte {offset + size:,}, but it has {self.size:,} bytes"
             )
+        self.spans.append(Span(offset, offset + size))
         self._file.seek(offset)
         return self._file.read(size)
 
 
-class Writer:
+class DirectoryWriter:
     """Builds a file in order: the header, whatever is placed, then the directories."""
 
     def __init__(self, order: str, big: bool = False) -> None:
@@ -189,8 +222,9 @@ class Writer:
         for tag, children in directory.children.items():
             if children:
                 whole.put(tag, self.offset_type, *self._chain(children))
-        entries = [struct.pack(self._order + self._count, len(whole.tags))]
-        for tag, (kind, data) in sorted(whole.tags.items()):
+        values = sorted([*whole.tags.items(), *directory.further_texts], key=lambda entry: entry[0])
+        entries = [struct.pack(self._order + self._count, len(values))]
+        for tag, (kind, data) in values:
             count = len(data) // _SIZES[kind]
             if len(data) > self._width:
                 if data not in self._values:
@@ -207,7 +241,7 @@ class Writer:
 def parse_exif(exif: bytes | None) -> Directory | None:
     """The main directory of an EXIF block, or None when there is none that can be read."""
     try:
-        return Reader(io.BytesIO(bare_exif(exif))).first() if exif else None
+        return DirectoryReader(io.BytesIO(bare_exif(exif))).first() if exif else None
     except ImageError:
         return None
 
@@ -223,9 +257,10 @@ def orientation_of(exif: bytes | None, xmp: bytes | None = None) -> int:
 
 
 def exif_of(metadata: Mapping[str, bytes], orientation: int) -> bytes:
-    """A stream's EXIF block, or else one that holds just the orientation."""
-    if EXIF in metadata:
-        return bare_exif(metadata[EXIF])
-    directory = Directory("<")
+    """The stored EXIF block, made to give the page's orientation if that was found elsewhere."""
+    exif = bare_exif(metadata.get(EXIF, b""))
+    if exif and orientation in (1, orientation_of(exif, metadata.get(XMP))):
+        return exif
+    directory = parse_exif(exif) or Directory("<")
     directory.put(ORIENTATION, SHORT, orientation)
-    return Writer("<").finish([directory])
+    return DirectoryWriter(directory.order).finish([directory])

@@ -36,13 +36,13 @@ def read(file: BinaryIO, admit: Admit) -> ImageContents:
     return contents_of([Page(array)], {names.NPY_LAYOUT: layout, names.TRAILER: file.read()})
 
 
-def holds(picture: ImageContents) -> bool:
-    return len(picture.pages) == 1
+def holds(contents: ImageContents) -> bool:
+    return len(contents.pages) == 1
 
 
-def write(picture: ImageContents) -> bytes:
-    layout = picture.metadata.get(names.NPY_LAYOUT, b"")
-    array = np.asarray(picture.pages[0].array)
+def write(contents: ImageContents) -> bytes:
+    layout = contents.metadata.get(names.NPY_LAYOUT, b"")
+    array = np.asarray(contents.pages[0].array)
     dtype = array.dtype.newbyteorder(">" if _BIG_ENDIAN in layout else "<")
     array = array.astype(dtype, order="F" if _FORTRAN in layout else "C", copy=False)
     file = io.BytesIO()

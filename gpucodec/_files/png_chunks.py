@@ -7,7 +7,7 @@ from typing import Any
 
 import imagecodecs
 
-from .contents import ImageError, inflate
+from .contents import ImageError, inflate, printable
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 HEADER = struct.Struct(">IIBBBBB")  # width, height, depth, colour type, compression, filter, interlace
@@ -29,20 +29,33 @@ def framed(name: bytes, body: bytes | bytearray | memoryview) -> bytes:
 
 
 def walk(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
-    """Each chunk up to IEND: its name, and all its bytes from the length to the CRC."""
+    """Each chunk up to IEND: its name, and all its bytes from the length to the CRC.
+
+    The walk ends early at bytes that are no chunk. In a file that is cut, the last chunk is not whole.
+    """
     view, start, name = memoryview(data), len(SIGNATURE), b""
     while name != b"IEND":
-        end = start + 12 + int.from_bytes(data[start : start + 4])
-        if end > len(data):
-            raise ImageError(f"it is cut short: it ends inside a chunk, after {len(data):,} bytes")
-        name = data[start + 4 : start + 8]
+        name, end = data[start + 4 : start + 8], start + 12 + int.from_bytes(data[start : start + 4])
+        if len(name) < 4 or not (name.isalpha() or is_intact(view[start:end])):
+            return
         yield name, view[start:end]
         start = end
 
 
+def is_whole(chunk: memoryview) -> bool:
+    return len(chunk) == 12 + int.from_bytes(chunk[:4])
+
+
+def is_intact(chunk: memoryview) -> bool:
+    return is_whole(chunk) and _crc(chunk[4:-4]) == int.from_bytes(chunk[-4:])
+
+
 def checked_body(chunk: memoryview) -> memoryview:
-    if _crc(chunk[4:-4]) != int.from_bytes(chunk[-4:]):
-        raise ImageError(f"its {bytes(chunk[4:8]).decode('ascii', 'replace')} chunk fails its CRC")
+    name = printable(bytes(chunk[4:8]))
+    if not is_whole(chunk):
+        raise ImageError(f"it is cut short: it ends inside its {name} chunk")
+    if not is_intact(chunk):
+        raise ImageError(f"its {name} chunk fails its CRC")
     return chunk[8:-4]
 
 

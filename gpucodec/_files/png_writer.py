@@ -24,19 +24,21 @@ _MAX_SIDE = 1_000_000  # libpng's
 
 @dataclass(frozen=True)
 class _Layout:
+    """The frames as a PNG of one bit depth and colour type holds them."""
+
     depth: int
     kind: int
     frames: list[Array]
     """(rows, columns, channels) samples of `depth` bits."""
 
 
-def holds(picture: ImageContents) -> bool:
-    first = picture.pages[0]
+def holds(contents: ImageContents) -> bool:
+    first = contents.pages[0]
     array = channels_last(first)
-    animated = names.FRAMES in picture.metadata or names.PNG_CHUNKS in picture.metadata
+    animated = names.FRAMES in contents.metadata or names.PNG_CHUNKS in contents.metadata
     return (
-        (len(picture.pages) == 1 or animated)
-        and names.MAXIMUM not in picture.metadata
+        (len(contents.pages) == 1 or animated)
+        and names.MAXIMUM not in contents.metadata
         and first.colour in _KINDS
         and array.ndim == 3
         and all(0 < side <= _MAX_SIDE for side in array.shape)
@@ -44,19 +46,19 @@ def holds(picture: ImageContents) -> bool:
     )
 
 
-def write(picture: ImageContents) -> bytes:
-    metadata = picture.metadata
-    frames = [channels_last(page) for page in picture.pages]
+def write(contents: ImageContents) -> bytes:
+    metadata = contents.metadata
+    frames = [channels_last(page) for page in contents.pages]
     depth = 1 if frames[0].dtype == bool else 8 * frames[0].itemsize
-    layout = _Layout(depth, _KINDS[picture.pages[0].colour or ""], frames)
+    layout = _Layout(depth, _KINDS[contents.pages[0].colour or ""], frames)
     table = palette.stored_table(metadata)
     if names.PNG_CHUNKS in metadata:
         (_, (depth, kind)), *chunks = png.stored(metadata[names.PNG_CHUNKS])
     else:
         depth, kind = (layout.depth, layout.kind) if table is None else (8, png.INDEXED)
-        chunks = list(_chunks_for(picture, indexed=table is not None))
+        chunks = list(_chunks_for(contents, indexed=table is not None))
     if (depth, kind) != (layout.depth, layout.kind):
-        original = _as_source(picture, layout, depth, kind) if picture.exact else None
+        original = _as_source(contents, layout, depth, kind) if contents.exact else None
         layout = original or layout
         if not original:
             chunks = [chunk for chunk in chunks if chunk[0] not in _TIED_TO_LAYOUT]
@@ -65,17 +67,18 @@ def write(picture: ImageContents) -> bytes:
     head = [(b"IHDR", png.HEADER.pack(width, height, layout.depth, layout.kind, 0, 0, 0))]
     if names.ICC in metadata:
         head.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata[names.ICC])))
-    orientation = picture.pages[0].orientation
+    # The chunks of a PNG source come back, and with them an orientation that its text gives.
+    orientation = 1 if names.PNG_CHUNKS in metadata else contents.pages[0].orientation
     if names.EXIF in metadata or orientation != 1:
         head.append((b"eXIf", ifd.exif_of(metadata, orientation)))
     body = [*head, *_filled(chunks, layout, table), (b"IEND", b"")]
     return b"".join([png.SIGNATURE, *(png.framed(*chunk) for chunk in body)])
 
 
-def _as_source(picture: ImageContents, layout: _Layout, depth: int, kind: int) -> _Layout | None:
+def _as_source(contents: ImageContents, layout: _Layout, depth: int, kind: int) -> _Layout | None:
     """Undo what reading did: a palette's colours, a key's alpha channel, the spread of narrow samples."""
     if kind == png.INDEXED:
-        table, ties = palette.stored_table(picture.metadata), palette.Ties(picture.metadata)
+        table, ties = palette.stored_table(contents.metadata), palette.Ties(contents.metadata)
         found = [] if table is None else [ties.contract(frame, table) for frame in layout.frames]
         frames = [indices.astype(np.uint8)[..., None] for indices in found if indices is not None]
         return _Layout(depth, kind, frames) if len(frames) == len(layout.frames) else None
@@ -83,9 +86,9 @@ def _as_source(picture: ImageContents, layout: _Layout, depth: int, kind: int) -
     return _Layout(depth, kind, [frame[..., : png.CHANNELS[kind]] // scale for frame in layout.frames])
 
 
-def _chunks_for(picture: ImageContents, indexed: bool) -> Iterator[png.Chunk]:
+def _chunks_for(contents: ImageContents, indexed: bool) -> Iterator[png.Chunk]:
     """The chunks for a source of another format, with empty ones where the palette and pixels go."""
-    metadata = picture.metadata
+    metadata = contents.metadata
     if indexed:
         yield from [(b"PLTE", b""), (b"tRNS", b"")]
     if names.DPI in metadata:
@@ -95,12 +98,12 @@ def _chunks_for(picture: ImageContents, indexed: bool) -> Iterator[png.Chunk]:
         yield b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + metadata[names.XMP]
     if names.COMMENT in metadata:
         yield b"tEXt", b"Comment\0" + metadata[names.COMMENT].replace(b"\0", b"")
-    if len(picture.pages) == 1:
+    if len(contents.pages) == 1:
         yield b"IDAT", b""
         return
     timing = json.loads(metadata[names.FRAMES])
-    height, width = channels_last(picture.pages[0]).shape[:2]
-    yield b"acTL", struct.pack(">II", len(picture.pages), timing["plays"])
+    height, width = channels_last(contents.pages[0]).shape[:2]
+    yield b"acTL", struct.pack(">II", len(contents.pages), timing["plays"])
     for number, milliseconds in enumerate(timing["milliseconds"]):
         delay = Fraction(milliseconds, 1000) if milliseconds < 2**16 else Fraction(round(milliseconds / 1000))
         yield (
@@ -147,5 +150,5 @@ def _compressed(frame: Array, depth: int) -> Iterator[bytes]:
     elif frame.shape[2] == 1:
         frame = frame[..., 0]
     data = imagecodecs.png_encode(np.ascontiguousarray(frame), level=_LEVEL)
-    stream = b"".join(chunk[8:-4] for name, chunk in png.walk(bytes(data)) if name == b"IDAT")
-    return (stream[start : start + (1 << 20)] for start in range(0, len(stream), 1 << 20))
+    deflated = b"".join(chunk[8:-4] for name, chunk in png.walk(bytes(data)) if name == b"IDAT")
+    return (deflated[start : start + (1 << 20)] for start in range(0, len(deflated), 1 << 20))

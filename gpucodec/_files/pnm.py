@@ -18,18 +18,22 @@ _HEADERS = (
     re.compile(rb"\s*+P([2356Ff])" + _FIELD * 3 + _LAST_SPACE),
 )
 _PAM_HEADER = re.compile(rb"\s*+P7\s(.*?)\nENDHDR\n", re.DOTALL)
+_TUPLE_TYPES = (b"BLACKANDWHITE", b"GRAYSCALE", b"RGB")  # the number of channels says as much
 _TEXT = re.compile(rb"(?:[\d\s]++|#[^\r\n]*+)*+")
 _COMMENTS = re.compile(rb"#[^\r\n]*")
 
 
 @dataclass(frozen=True)
 class _Header:
+    """What the header of one image says, and where it ends."""
+
     kind: bytes
     shape: tuple[int, int, int]
     maximum: int
     dtype: np.dtype[np.generic]
     end: int
-    colour: str | None = None
+    colour: str | None
+    dropped: list[str]
 
     @property
     def samples(self) -> int:
@@ -44,10 +48,14 @@ def read(file: BinaryIO, admit: Admit) -> ImageContents:
     admit(first.samples, first.samples * first.dtype.itemsize)
     file.seek(0)
     data, pages, end = file.read(), [], 0
+    comments: list[bytes] = []
+    dropped: list[str] = []
     while header:
         if header.maximum != first.maximum:
             raise ImageError(f"its images have unequal maximum values: {first.maximum} and {header.maximum}")
-        array, end = (_plain if header.kind in b"123" else _binary)(data, header)
+        start, (array, end) = end, (_plain if header.kind in b"123" else _binary)(data, header)
+        comments += _COMMENTS.findall(data, start, end if header.kind in b"123" else header.end)
+        dropped += header.dropped
         if header.kind in b"14":
             array = array == 0  # in a bitmap, 1 is black
         elif header.kind in b"Ff":
@@ -55,17 +63,23 @@ def read(file: BinaryIO, admit: Admit) -> ImageContents:
         pages.append(page_of(array, colour=header.colour))
         header = _header(data, end)
     full = first.kind in b"14Ff" or first.maximum in (255, 65535)
-    metadata = {names.MAXIMUM: None if full else b"%d" % first.maximum, names.TRAILER: trailer(data[end:])}
-    return contents_of(pages, metadata)
+    metadata = {
+        names.MAXIMUM: None if full else b"%d" % first.maximum,
+        names.COMMENT: b"\n".join(comment[1:].strip() for comment in comments).strip(),
+        names.TRAILER: trailer(data[end:]),
+    }
+    return contents_of(pages, metadata, dropped)
 
 
 def _header(data: bytes, start: int) -> _Header | None:
-    colour = None
+    colour, dropped = None, []
     if match := _PAM_HEADER.match(data, start):
         fields = dict(re.findall(rb"(?m)^\s*([A-Z]+)[ \t]+(\S+)", match[1]))
         kind, last = b"7", fields.get(b"MAXVAL", b"0")
         height, width, channels = (int(fields.get(name, 0)) for name in (b"HEIGHT", b"WIDTH", b"DEPTH"))
         colour = "cmyk" if fields.get(b"TUPLTYPE") == b"CMYK" and channels == 4 else None
+        if not colour and fields.get(b"TUPLTYPE", b"RGB").removesuffix(b"_ALPHA") not in _TUPLE_TYPES:
+            dropped.append("the tuple type")
     elif match := _HEADERS[0].match(data, start) or _HEADERS[1].match(data, start):
         kind, width, height = match[1], int(match[2]), int(match[3])
         channels, last = 3 if kind in b"36F" else 1, b"1" if kind in b"14" else match[4]
@@ -74,9 +88,11 @@ def _header(data: bytes, start: int) -> _Header | None:
     maximum = 1 if kind in b"Ff" else int(last)
     if min(width, height, channels, maximum) < 1 or maximum > 65535:
         raise ImageError(f"its header is invalid: {width} x {height} x {channels} samples up to {maximum}")
+    if kind in b"Ff" and abs(float(last)) != 1:
+        dropped.append("the scale factor")
     floats = "<f4" if float(last) < 0 else ">f4"
     dtype = np.dtype(floats if kind in b"Ff" else "u1" if maximum < 256 else ">u2")
-    return _Header(kind, (height, width, channels), maximum, dtype, match.end(), colour)
+    return _Header(kind, (height, width, channels), maximum, dtype, match.end(), colour, dropped)
 
 
 def _binary(data: bytes, header: _Header) -> tuple[Array, int]:

@@ -1,9 +1,11 @@
-"""Reading TIFF: tifffile decodes each page and sub-image, and the tags are kept as they are."""
+"""Reading TIFF: each page and sub-image is decoded, and the tags are kept as they are."""
 
-import json
+import logging
 import math
-import re
-import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -11,155 +13,165 @@ import tifffile
 
 from .._api.pages import Page
 from . import contents as names
-from . import ifd, palette
+from . import gaps, ifd, palette, tiff_colour, tiff_segments, tiff_stacks
 from . import tiff_tags as tags
-from .contents import Admit, Array, ImageContents, ImageError, contents_of
+from .contents import Admit, Array, ImageContents, ImageError, Remarks, channels_last, contents_of
+from .gaps import Span
 from .kinds import unreadable
+from .tiff_samples import PageDecoder, interleaved
 
-_ALIGNMENT = 16  # the most padding that writers put after pixels
-_STK_PLANES = 33629
 _DNG_VERSION = 50706
 _RAW_PHOTOMETRICS = (32803, 34892)
-_JPEG = (6, 7, 33007, 34892)
-_YCBCR_TAGS = (529, 530, 531, 532)
+_OLD_JPEG_TABLES = {519: 64, 520: 16 + 12, 521: 16 + 256}  # the most bytes at each offset that they list
+_GDAL_LAYOUT = b"GDAL_STRUCTURAL_METADATA_SIZE="
 
-# How the pixels were laid out and coded, and private tags that are offsets into the source file
-# (MetaMorph, Zeiss LSM, Hamamatsu NDPI).
-_STALE = (
-    *(tags.WIDTH, tags.LENGTH, tags.SAMPLES, tags.SAMPLE_FORMAT, tags.PREDICTOR, 266, 288, 289, 292, 293),
-    *(tags.STRIP_OFFSETS, tags.ROWS_PER_STRIP, tags.STRIP_SIZES, 322, 323, 324, 325, 32998, 347),
+# How the pixels were laid out and coded.
+_LAYOUT = (
+    *(tags.WIDTH, tags.LENGTH, tags.SAMPLES, tags.SAMPLE_FORMAT, tags.PREDICTOR, tags.FILL_ORDER),
+    *(tags.STRIP_OFFSETS, tags.ROWS_PER_STRIP, tags.STRIP_SIZES, 288, 289, 292, 293, tags.JPEG_TABLES),
+    *(tags.TILE_WIDTH, tags.TILE_LENGTH, tags.TILE_OFFSETS, tags.TILE_SIZES, tags.TILE_DEPTH),
     *range(512, 522),
-    *(33628, _STK_PLANES, 33630, 33631, 34412, 65420, 65426, 65432),
 )
+# Without any of these, the samples or their meaning would be a guess.
+_ESSENTIAL = (
+    *(*_LAYOUT, tags.BITS, tags.COMPRESSION, tags.PHOTOMETRIC, tags.PLANAR, tags.COLOUR_MAP),
+    *(tags.EXTRA_SAMPLES, tags.NODATA, *tags.YCBCR_TAGS, ifd.SUB_IFDS, tiff_stacks.STK_PLANES),
+)
+# Private tags that hold offsets into the source file, which would lead astray in a restored one.
+_OFFSET_TAGS = {
+    **dict.fromkeys((33628, tiff_stacks.STK_PLANES, 33630, 33631), "MetaMorph's tags"),
+    34412: "Zeiss LSM's tag",
+    **dict.fromkeys((65420, 65426, 65432), "Hamamatsu NDPI's offset tags"),
+}
+
+_reading = ContextVar("reading", default=False)
+logging.getLogger("tifffile").addFilter(lambda _: not _reading.get())
 
 
 def read(file: BinaryIO, admit: Admit) -> ImageContents:
-    reader = ifd.Reader(file)
+    reader, remarks = ifd.DirectoryReader(file), Remarks()
     chain = reader.all()
-    images = [image for directory in chain for image in directory.images()]
-    if not images:
-        raise ImageError("it has no pages")
-    for image in images:
-        if _DNG_VERSION in image.tags or image.number(tags.PHOTOMETRIC, 0) in _RAW_PHOTOMETRICS:
-            raise unreadable("camera raw")
-    file.seek(0)
-    pages: list[Page] = []
-    ranks: list[Array] = []
-    restored: list[ifd.Directory] = []
-    with tifffile.TiffFile(file, name="image.tif", is_lsm=False, is_ndpi=False, is_scanimage=False) as tiff:
-        sources = {image.offset: _page(tiff, image, reader.size) for image in images}
-        planes = {top.offset: _planes(top, sources[top.offset], len(chain), reader.size) for top in chain}
-        samples = {
-            image.offset: sources[image.offset].size
-            * planes.get(image.offset, 1)
-            * (3 if tags.is_indexed(image, sources[image.offset].samplesperpixel) else 1)
-            for image in images
-        }
-        admit(sum(samples.values()), sum(n * sources[at].dtype.itemsize for at, n in samples.items()))
-        for top in chain:
-            for image in top.images():
-                source = sources[image.offset]
-                _describe(image, source)
-                pages.append(_as_page(source.asarray(squeeze=False, maxworkers=1), image, ranks))
-            restored.append(top)
-            for array in _further_planes(file, sources[top.offset], planes[top.offset], reader.order):
-                restored.append(_next_plane(top))
-                pages.append(_as_page(array, top, ranks))
+    _check_tags(tags.images_of(chain), remarks)
+    remarks.dropped += [f"tag {tag}, which is damaged or repeated" for tag in reader.unkept]
+    with _opened(file) as tiff:
+        pages, restored, ranks = _pages(file, tiff, reader, chain, admit, remarks)
     icc, exif = _take_icc(restored), _take_exif(restored[0])
     metadata = {
         names.ICC: icc,
         names.EXIF: exif,
-        names.TIFF_TAGS: zlib.compress(ifd.Writer(reader.order, reader.big).finish(restored), 9),
+        names.TIFF_TAGS: tags.store(restored, reader.big),
         names.TIES: palette.store_ties(ranks),
     }
-    return contents_of(pages, metadata)
+    contents = contents_of(pages, metadata, remarks.dropped, remarks.warnings)
+    if any(map(tiff_colour.is_coded, map(channels_last, pages), tags.images_of(restored))):
+        contents = tiff_colour.as_shown(contents)
+        restored = tags.stored(contents.metadata[names.TIFF_TAGS])[0]
+    filled = (
+        replace(page, fill_value=_fill_value(page, image, restored[0]))
+        for page, image in zip(contents.pages, tags.images_of(restored), strict=True)
+    )
+    return replace(contents, pages=tuple(filled))
 
 
-def _page(tiff: Any, image: ifd.Directory, file_size: int) -> Any:
-    """The page, once it is known to be whole: tifffile would fill what is missing with zeros."""
+def _check_tags(images: Sequence[ifd.Directory], remarks: Remarks) -> None:
+    if not images:
+        raise ImageError("it has no pages")
+    for image in images:
+        if _DNG_VERSION in image.tags or tags.photometric(image) in _RAW_PHOTOMETRICS:
+            raise unreadable("camera raw")
+        for tag, cause in image.unread.items():
+            if tag in _ESSENTIAL:
+                raise ImageError(cause)
+            remarks.warnings.append(f"its tag {tag} cannot be read")
+        remarks.dropped += [name for tag, name in _OFFSET_TAGS.items() if tag in image.tags]
+
+
+@contextmanager
+def _opened(file: BinaryIO) -> Iterator[Any]:
+    """The file in tifffile, whose log is muted meanwhile: this reader judges the same faults itself."""
+    file.seek(0)
+    token = _reading.set(True)
+    try:
+        with tifffile.TiffFile(
+            file, name="image.tif", is_lsm=False, is_ndpi=False, is_scanimage=False
+        ) as tiff:
+            yield tiff
+    finally:
+        _reading.reset(token)
+
+
+def _pages(
+    file: BinaryIO,
+    tiff: Any,
+    reader: ifd.DirectoryReader,
+    chain: list[ifd.Directory],
+    admit: Admit,
+    remarks: Remarks,
+) -> tuple[list[Page], list[ifd.Directory], list[Array]]:
+    """All pages, the chain of directories that describes them, and the ranks of those with a palette."""
+    images = tags.images_of(chain)
+    sources = {image.offset: _source(tiff, image) for image in images}
+    planes = {
+        top.offset: tiff_stacks.plane_count(top, sources[top.offset], len(chain), reader.size)
+        for top in chain
+    }
+    samples = {
+        image.offset: sources[image.offset].size
+        * planes.get(image.offset, 1)
+        * (3 if tags.is_indexed(image, sources[image.offset].samplesperpixel) else 1)
+        for image in images
+    }
+    admit(sum(samples.values()), sum(n * sources[at].dtype.itemsize for at, n in samples.items()))
+
+    starts = [offset for source in sources.values() for offset in source.dataoffsets]
+    boundaries = tiff_segments.Boundaries([*starts, *(span.start for span in reader.spans)], reader.size)
+    pages: list[Page] = []
+    restored: list[ifd.Directory] = []
+    ranks: list[Array] = []
+    pixels: list[Span] = []
+    sizes = {(source.imagewidth, source.imagelength) for source in sources.values()}
+    for top in chain:
+        for image in top.images():
+            source = sources[image.offset]
+            segments = tiff_segments.locate(source, image, boundaries, remarks)
+            pixels += [*(segment.span for segment in segments), *_old_jpeg_spans(image)]
+            array = PageDecoder(file, source, image, chain[0]).decode(segments, remarks)
+            _describe(image, source)
+            pages.append(_as_page(array, image, ranks))
+        restored.append(top)
+        source, count = sources[top.offset], planes[top.offset]
+        for shaped in tiff_stacks.further_planes(file, source, count, reader.order):
+            restored.append(tiff_stacks.next_directory(top))
+            pages.append(_as_page(interleaved(shaped), top, ranks))
+        if count > 1:
+            pixels.append(Span(source.dataoffsets[0], source.dataoffsets[0] + count * source.nbytes))
+    remarks.dropped += gaps.described(_gaps(file, reader, pixels, sizes), "tag")
+    return pages, restored, ranks
+
+
+def _source(tiff: Any, image: ifd.Directory) -> Any:
+    """The directory as a `tifffile.TiffPage`."""
     tiff.filehandle.seek(image.offset)
     page = tifffile.TiffPage(tiff, index=0)
     if page.dtype is None or page.dtype.kind not in "buif":
         raise ImageError(f"gpucodec cannot store its samples ({page.bitspersample} bits, {page.dtype})")
-    if not page.size:
+    if not page.size or not page.dataoffsets:
         raise ImageError("one of its pages has no pixels")
-    parts = list(zip(page.dataoffsets, page.databytecounts, strict=False))
-    if len(parts) < math.prod(page.chunked):
-        raise ImageError(f"a page has {len(parts)} of its {math.prod(page.chunked)} strips or tiles")
-    end = max(offset + size for offset, size in parts)
-    if end > file_size:
-        raise ImageError(f"it is cut short: {file_size:,} of at least {end:,} bytes")
     return page
-
-
-def _planes(image: ifd.Directory, page: Any, directories: int, file_size: int) -> int:
-    """ImageJ, MetaMorph and tifffile can write a whole stack behind the directory of its first plane."""
-    description = image.tags.get(tags.DESCRIPTION, ifd.Value(ifd.ASCII, b"")).data
-    declared = 1
-    if _STK_PLANES in image.tags and directories == 1:
-        declared = len(image.tags[_STK_PLANES].data) // 8
-    elif description.startswith(b"ImageJ=") and directories == 1:
-        declared = int(match[1]) if (match := re.search(rb"\nimages=(\d+)", description)) else 1
-    elif description.startswith(b'{"shape"') and (directories == 1 or b'"truncated": true' in description):
-        declared = _shaped_planes(description, page.size)
-    if declared <= 1:
-        return 1
-    if _STK_PLANES in image.tags and not page.is_final:
-        raise unreadable("compressed MetaMorph STK")
-    start = page.dataoffsets[0]
-    places = (image.offset, *(tag.valueoffset for tag in page.tags))
-    present, rest = divmod(min((at for at in places if at > start), default=file_size) - start, page.nbytes)
-    if not page.is_final or (present == 1 and rest < _ALIGNMENT):
-        return 1  # one plane that was saved out of a stack, with the stack's description
-    if present < declared:
-        raise ImageError(f"it is cut short: {present:,} of the {declared:,} planes that it declares")
-    if b'"truncated": true' in description:
-        description = description.replace(b'"truncated": true', b'"truncated": false')
-        image.tags[tags.DESCRIPTION] = ifd.Value(ifd.ASCII, description)
-    return declared
-
-
-def _shaped_planes(description: bytes, plane: int) -> int:
-    """The planes that tifffile's description declares, unless the picture has been resized since."""
-    try:
-        shape = json.loads(description.rstrip(b"\0 "))["shape"]
-    except ValueError:
-        return 1
-    splits = (at for at in range(len(shape)) if math.prod(shape[at:]) == plane)
-    return int(math.prod(shape[: next(splits, 0)]))
-
-
-def _further_planes(file: BinaryIO, page: Any, planes: int, order: str) -> list[Array]:
-    if planes == 1:
-        return []
-    file.seek(page.dataoffsets[0] + page.nbytes)
-    stack = np.frombuffer(file.read((planes - 1) * page.nbytes), page.dtype.newbyteorder(order))
-    return list(stack.astype(page.dtype, copy=False).reshape(planes - 1, *page.shaped))
-
-
-def _next_plane(first: ifd.Directory) -> ifd.Directory:
-    directory = ifd.Directory(first.order, dict(first.tags))
-    directory.drop(tags.DESCRIPTION, 50838, 50839)  # with ImageJ's metadata, these describe the stack
-    return directory
 
 
 def _describe(image: ifd.Directory, page: Any) -> None:
     """Make the directory describe the decoded samples, and no longer the source's coded ones."""
-    image.drop(*_STALE)
+    image.drop(*_LAYOUT, *_OFFSET_TAGS)
     packed = page.dtype.kind == "u" and isinstance(page.bitspersample, int)
     if not (packed and page.bitspersample < 8 * page.dtype.itemsize):
         image.drop(tags.BITS)
     plain = page.compression == tags.UNCOMPRESSED
     image.put(tags.COMPRESSION, ifd.SHORT, tags.UNCOMPRESSED if plain else tags.DEFLATE)
-    interleaved = page.planarconfig == 1 and not page.extrasamples
-    if page.photometric == tags.YCBCR and page.compression in _JPEG and interleaved:
-        image.put(tags.PHOTOMETRIC, ifd.SHORT, tags.RGB if page.samplesperpixel == 3 else tags.MIN_IS_BLACK)
-        image.drop(*_YCBCR_TAGS)
 
 
-def _as_page(shaped: Array, image: ifd.Directory, ranks: list[Array]) -> Page:
-    """`shaped` is tifffile's (planar channels, depth, rows, columns, interleaved channels)."""
-    array = np.moveaxis(shaped[..., 0], 0, -1) if len(shaped) > 1 else shaped[0]
+def _as_page(array: Array, image: ifd.Directory, ranks: list[Array]) -> Page:
+    """A page of (depth, rows, columns, channels) samples."""
     array = tags.flip_white(array[0] if len(array) == 1 else array, image)
     if tags.is_indexed(image, array.shape[-1]):
         if array.itemsize > 2 or array.dtype.kind not in "bu":
@@ -171,23 +183,51 @@ def _as_page(shaped: Array, image: ifd.Directory, ranks: list[Array]) -> Page:
         ranks.append(rank)
         colour = "rgb"
     else:
-        colour = _colour(image, array.shape[-1])
+        colour = tags.colour_model(image, array.shape[-1])
+    orientation = image.orientation(image.data(tags.XMP))
     if array.shape[-1] == 1:
-        return Page(array[..., 0], channel_axis=None, colour=colour, orientation=image.orientation())
-    return Page(array, channel_axis=-1, colour=colour, orientation=image.orientation())
+        return Page(array[..., 0], channel_axis=None, colour=colour, orientation=orientation)
+    return Page(array, channel_axis=-1, colour=colour, orientation=orientation)
 
 
-def _colour(image: ifd.Directory, channels: int) -> str:
-    photometric = max(image.number(tags.PHOTOMETRIC, tags.MIN_IS_BLACK), tags.MIN_IS_BLACK)
-    alpha = image.number(tags.EXTRA_SAMPLES, 2) != 0
-    models = {
-        (tags.MIN_IS_BLACK, 1): "gray",
-        (tags.MIN_IS_BLACK, 2): "gray-alpha" if alpha else "other",
-        (tags.RGB, 3): "rgb",
-        (tags.RGB, 4): "rgba" if alpha else "other",
-        (tags.CMYK, 4): "cmyk",
-    }
-    return models.get((photometric, channels), "other")
+def _fill_value(page: Page, image: ifd.Directory, first: ifd.Directory) -> float | None:
+    """The page's nodata value, if any of its samples can have it. That of a palette page is an index."""
+    value, dtype = tags.nodata(image, first), page.array.dtype
+    if value is None or tags.photometric(image) == tags.INDEXED or dtype.kind == "b":
+        return None
+    sample = tags.nearest(value, dtype)
+    if dtype.kind == "f":
+        return float(sample) if math.isinf(sample) == math.isinf(value) else None
+    return int(tags.flip_white(np.array([sample]), image)[0]) if int(sample) == value else None
+
+
+def _old_jpeg_spans(image: ifd.Directory) -> list[Span]:
+    start = image.number(tags.OLD_JPEG_OFFSET, 0)
+    tables = [Span(at, at + size) for tag, size in _OLD_JPEG_TABLES.items() for at in image.numbers(tag)]
+    return [Span(start, start + image.number(tags.OLD_JPEG_SIZE, 0)), *tables]
+
+
+def _gaps(
+    file: BinaryIO, reader: ifd.DirectoryReader, pixels: list[Span], sizes: set[tuple[int, int]]
+) -> list[Span]:
+    """What neither tags nor pixels cover, less the leavings of GDAL and libtiff, which hold nothing."""
+    start = 16 if reader.big else 8
+    file.seek(start)
+    head = file.read(len(_GDAL_LAYOUT) + len("000000 bytes\n"))
+    if head.startswith(_GDAL_LAYOUT) and (size := head[len(_GDAL_LAYOUT) :][:6]).isdigit():
+        # A cloud-optimised GeoTIFF describes its layout, and puts four bytes on each side of a tile.
+        pixels = [Span(span.start - 4, span.stop + 4) for span in pixels if span.stop]
+        pixels.append(Span(start, start + len(head) + int(size)))
+    found = gaps.between(file, [*reader.spans, *pixels])
+    superseded: list[Span] = []
+    for gap in found:
+        # When a page's tags change, libtiff writes them anew and leaves the earlier directory behind.
+        with suppress(ImageError):
+            earlier = ifd.DirectoryReader(file)
+            image = earlier.at(gap.start + gap.start % 2)
+            if (image.number(tags.WIDTH, 0), image.number(tags.LENGTH, 0)) in sizes:
+                superseded += earlier.spans
+    return gaps.between(file, [*reader.spans, *pixels, *superseded]) if superseded else found
 
 
 def _take_icc(chain: list[ifd.Directory]) -> bytes | None:
@@ -195,7 +235,7 @@ def _take_icc(chain: list[ifd.Directory]) -> bytes | None:
     if tags.ICC not in chain[0].tags:
         return None
     profile = chain[0].tags[tags.ICC].data
-    for image in (image for directory in chain for image in directory.images()):
+    for image in tags.images_of(chain):
         if tags.ICC in image.tags and image.tags[tags.ICC].data == profile:
             image.tags[tags.ICC] = ifd.Value(ifd.UNDEFINED, b"")
     return profile
@@ -206,4 +246,4 @@ def _take_exif(first: ifd.Directory) -> bytes | None:
     if not children:
         return None
     shared = {tag: first.tags[tag] for tag in tags.CAMERA if tag in first.tags}
-    return ifd.Writer(first.order).finish([ifd.Directory(first.order, shared, children)])
+    return ifd.DirectoryWriter(first.order).finish([ifd.Directory(first.order, shared, children)])

@@ -3,7 +3,6 @@
 Pages are written in strips: plain where the source was, and otherwise with Deflate.
 """
 
-import io
 import json
 import zlib
 from collections.abc import Mapping
@@ -13,48 +12,49 @@ import numpy as np
 
 from .._api.pages import Page
 from . import contents as names
-from . import ifd, palette
+from . import ifd, palette, tiff_colour
 from . import tiff_tags as tags
-from .contents import Array, ImageContents, ImageError, channels_last, inflate
+from .contents import Array, ImageContents, ImageError, channels_last
 
 _STRIP_BYTES = 1 << 18
 _CLASSIC_BYTES = 2**32 - 2**28  # leaves room for tags, and for what Deflate adds to noise
 _SAMPLE_FORMATS = {"i": 2, "f": 3}
 
 
-def holds(picture: ImageContents) -> bool:
-    shapes = [channels_last(page).shape for page in picture.pages]
-    return names.TIFF_TAGS in picture.metadata or all(
+def holds(contents: ImageContents) -> bool:
+    shapes = [channels_last(page).shape for page in contents.pages]
+    return names.TIFF_TAGS in contents.metadata or all(
         len(shape) == 3 and 0 not in shape and shape[2] < 2**16 for shape in shapes
     )
 
 
-def write(picture: ImageContents) -> bytes:
-    metadata = picture.metadata
+def write(contents: ImageContents) -> bytes:
+    metadata = contents.metadata
     exif = ifd.parse_exif(ifd.exif_of(metadata, 1)) if names.EXIF in metadata else None
-    big = sum(np.asarray(page.array).nbytes for page in picture.pages) > _CLASSIC_BYTES
+    big = sum(np.asarray(page.array).nbytes for page in contents.pages) > _CLASSIC_BYTES
     if names.TIFF_TAGS in metadata:
-        reader = ifd.Reader(io.BytesIO(inflate(metadata[names.TIFF_TAGS])))
-        chain, big = reader.all(), big or reader.big
+        chain, was_big = tags.stored(metadata[names.TIFF_TAGS])
+        big = big or was_big
     else:
-        chain = [_directory_for(page, metadata, exif.order if exif else "<") for page in picture.pages]
+        chain = [_directory_for(page, metadata, exif.order if exif else "<") for page in contents.pages]
     first = chain[0]
     if exif and exif.order == first.order:
         first.tags |= {tag: exif.tags[tag] for tag in tags.CAMERA if tag in exif.tags}
         first.children |= {tag: value for tag, value in exif.children.items() if tag != ifd.SUB_IFDS}
-    images = [image for directory in chain for image in directory.images()]
-    if len(images) != len(picture.pages):
-        raise ImageError(f"it has tags for {len(images)} pages, but {len(picture.pages)} pages")
+    images = tags.images_of(chain)
+    if len(images) != len(contents.pages):
+        raise ImageError(f"it has tags for {len(images)} pages, but {len(contents.pages)} pages")
 
-    writer, ties = ifd.Writer(first.order, big), palette.Ties(metadata)
-    for image, page in zip(images, picture.pages, strict=True):
+    writer, ties = ifd.DirectoryWriter(first.order, big), palette.Ties(metadata)
+    arrays = tiff_colour.as_coded(contents, images)
+    for image, page, coded in zip(images, contents.pages, arrays, strict=True):
         if image.tags.get(tags.ICC) == ifd.Value(ifd.UNDEFINED, b"") and names.ICC in metadata:
             image.tags[tags.ICC] = ifd.Value(ifd.UNDEFINED, metadata[names.ICC])
-        array = channels_last(page)
         if tags.is_indexed(image, 1) and page.colour == "rgb":
-            indices = ties.contract(array, tags.colour_table(image)) if picture.exact else None
-            array = _indexed(array, indices, image)
-        _write_page(writer, image, array)
+            indices = ties.contract(coded, tags.colour_table(image)) if contents.exact else None
+            _write_page(writer, image, _indexed(coded, indices, image))
+        else:
+            _write_page(writer, image, coded)
     return writer.finish(chain)
 
 
@@ -67,8 +67,8 @@ def _directory_for(page: Page, metadata: Mapping[str, bytes], order: str) -> ifd
     image.put(tags.COMPRESSION, ifd.SHORT, tags.DEFLATE)
     image.put(ifd.ORIENTATION, ifd.SHORT, page.orientation)
     if array.shape[-1] > channels:
-        unassociated_alpha = 2 if page.colour in ("gray-alpha", "rgba") else 0
-        image.put(tags.EXTRA_SAMPLES, ifd.SHORT, *[unassociated_alpha] * (array.shape[-1] - channels))
+        extra = tags.ALPHA if page.colour in ("gray-alpha", "rgba") else tags.UNSPECIFIED
+        image.put(tags.EXTRA_SAMPLES, ifd.SHORT, *[extra] * (array.shape[-1] - channels))
     if names.MAXIMUM in metadata:
         maximum = int(metadata[names.MAXIMUM])
         image.put(tags.BITS, ifd.SHORT, maximum.bit_length())
@@ -92,11 +92,11 @@ def _indexed(colours: Array, indices: Array | None, image: ifd.Directory) -> Arr
     if indices is not None:
         return indices.astype(np.uint8 if image.number(tags.BITS, 8) <= 8 else np.uint16)[..., None]
     image.put(tags.PHOTOMETRIC, ifd.SHORT, tags.RGB)
-    image.drop(tags.COLOUR_MAP, tags.BITS, tags.MAX_SAMPLE, 280)
+    image.drop(tags.COLOUR_MAP, tags.BITS, tags.MIN_SAMPLE, tags.MAX_SAMPLE, tags.NODATA)
     return colours
 
 
-def _write_page(writer: ifd.Writer, image: ifd.Directory, array: Array) -> None:
+def _write_page(writer: ifd.DirectoryWriter, image: ifd.Directory, array: Array) -> None:
     bits = 1 if array.dtype == bool else image.number(tags.BITS, 8 * array.itemsize)
     whole = bits == 8 * array.itemsize
     if not whole and array.dtype != bool:
@@ -133,6 +133,11 @@ def _write_page(writer: ifd.Writer, image: ifd.Directory, array: Array) -> None:
     image.put(tags.STRIP_SIZES, writer.offset_type, *sizes)
     if array.dtype.kind in "if":
         image.put(tags.SAMPLE_FORMAT, ifd.SHORT, *[_SAMPLE_FORMATS[array.dtype.kind]] * channels)
+    # Readers take YCbCr for subsampled unless the tag denies it, and tifffile heeds the tag on any page.
+    if tags.photometric(image) == tags.YCBCR:
+        image.put(tags.SUBSAMPLING, ifd.SHORT, 1, 1)
+    elif image.numbers(tags.SUBSAMPLING) != (1, 1):
+        image.drop(tags.SUBSAMPLING)
     if predict:
         image.put(tags.PREDICTOR, ifd.SHORT, 2)
 

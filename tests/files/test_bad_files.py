@@ -1,12 +1,11 @@
 import contextlib
-import io
 import zlib
 
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from support.image_files import samples, saved
+from support.image_files import handmade_tiff, read, samples, saved, written
 
 import gpucodec
 from gpucodec import _files
@@ -14,30 +13,30 @@ from gpucodec._files import kinds
 from gpucodec._files.contents import ImageError
 
 
-def read(data, name="nameless", admit=lambda *_: None):
-    return _files.read(io.BytesIO(data), kinds.identify(data[: kinds.HEAD_SIZE], name), admit)
-
-
-def written(write, *arguments, **options):
-    file = io.BytesIO()
-    write(file, *arguments, **options)
-    return file.getvalue()
-
-
 def small(kind, frames=1, **options):
     first, *rest = (Image.fromarray(samples(seed, (6, 8, 3))) for seed in range(frames))
     return saved(first, kind, **options, **({"save_all": True, "append_images": rest} if rest else {}))
 
 
+def partial_frames():
+    """An APNG whose second frame covers only the part that changes."""
+    second = samples(shape=(6, 8, 3))
+    second[1:3, 2:5] ^= 255
+    return saved(samples(shape=(6, 8, 3)), save_all=True, append_images=[Image.fromarray(second)])
+
+
 FILES = {
     "a.png": small("PNG"),
     "frames.png": small("PNG", 3),
+    "parts.png": partial_frames(),
     "a.jpg": small("JPEG"),
     "progressive.jpg": small("JPEG", progressive=True),
     "views.jpg": small("MPO", 2),
     "pages.tif": small("TIFF", 3),
     "lzw.tif": small("TIFF", 2, compression="tiff_lzw"),
     "stack.tif": written(tifffile.imwrite, samples(shape=(5, 30, 20)), imagej=True, truncate=True),
+    "jpeg.tif": handmade_tiff([small("JPEG")], {256: 8, 257: 6, 258: [8] * 3, 259: 7, 262: 6, 277: 3}),
+    "tiles.tif": written(tifffile.imwrite, samples(shape=(20, 20)), tile=(16, 16), compression="lzw"),
     "frames.gif": small("GIF", 3),
     "frames.webp": small("WEBP", 2),
     "a.avif": small("AVIF"),
@@ -54,7 +53,11 @@ def test_a_cut_file_never_passes_with_fewer_samples(name):
     passed = []
     for size in range(0, len(FILES[name]), 3):
         with contextlib.suppress(ImageError):
-            if [page.array.tobytes() for page in read(FILES[name][:size], name).pages] != whole:
+            contents = read(FILES[name][:size], name)
+            found = [page.array.tobytes() for page in contents.pages]
+            # A GIF does not count its frames, so a cut between two of them can only be warned of.
+            warned = "frames may be missing" in "".join(contents.warnings) and found == whole[: len(found)]
+            if found != whole and not warned:
                 passed.append(size)
     # Cut just after their first image, these two are what an editor leaves of them: valid, with a stale note.
     assert not passed or (name in ("views.jpg", "stack.tif") and passed[-1] - passed[0] < 16)
@@ -72,8 +75,8 @@ def test_an_altered_file_raises_only_our_errors(name):
         data = bytearray(FILES[name])
         data[rng.integers(min(len(data), 300))] ^= rng.integers(1, 256)
         try:
-            picture = read(bytes(data), name, admit)
-            _files.write(picture, _files.format_for(picture))
+            contents = read(bytes(data), name, admit)
+            _files.write(contents, _files.format_for(contents))
         except gpucodec.Error:
             refused += 1
     assert refused
@@ -82,10 +85,10 @@ def test_an_altered_file_raises_only_our_errors(name):
 @pytest.mark.parametrize("name", FILES)
 def test_the_size_is_known_before_the_samples_are_read(name):
     declared = []
-    picture = read(FILES[name], admit=lambda count, size: declared.append(count))
-    actual = sum(page.array.size for page in picture.pages)
-    assert len(declared) == 1
-    assert actual <= declared[0] <= 1.5 * actual or name == "frames.png"
+    pages = read(FILES[name], admit=lambda *sizes: declared.append(sizes)).pages
+    actual = sum(page.array.size for page in pages), sum(page.array.nbytes for page in pages)
+    # Whether the frames of a GIF have alpha shows only when they are decoded.
+    assert declared == [tuple(size * 4 // 3 for size in actual) if name == "frames.gif" else actual]
 
 
 @pytest.mark.parametrize(
@@ -104,6 +107,7 @@ def test_the_size_is_known_before_the_samples_are_read(name):
         ("a.jpg", b"<html>404</html>", "named as JPEG"),
         ("a.npy", written(np.save, np.array(["label"])), "not <U5"),
         ("a.tif", written(tifffile.imwrite, np.ones((2, 2), complex)), "complex"),
+        ("a.png", FILES["a.png"][:8] + b"\0\0\0\4CgBI" + bytes(8) + FILES["a.png"][8:], "Apple"),
         ("a.pgm", b"P5 1 1 15\n\xff", "above its stated maximum"),
     ],
 )

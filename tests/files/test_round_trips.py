@@ -9,24 +9,20 @@ import png
 import pytest
 import tifffile
 from PIL import Image, ImageCms, ImageSequence
-from support.image_files import samples, saved
+from support.image_files import read, samples, saved
 
 from gpucodec import _files
 from gpucodec._api.pages import Page
-from gpucodec._files import kinds, pillow_images
+from gpucodec._files import pillow_images
 from gpucodec._files.contents import LOSSLESS_ONLY, ImageContents
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
-def read(data):
-    return _files.read(io.BytesIO(data), kinds.identify(data[: kinds.HEAD_SIZE], "nameless"), lambda *_: None)
-
-
 def restored(data, kind=None):
-    picture = read(data)
-    assert kind in (None, _files.format_for(picture))
-    return io.BytesIO(_files.write(picture, _files.format_for(picture)))
+    contents = read(data)
+    assert kind in (None, _files.format_for(contents))
+    return io.BytesIO(_files.write(contents, _files.format_for(contents)))
 
 
 def tiff(*arrays, **options):
@@ -52,9 +48,9 @@ def camera_exif():
 def test_the_profile_exif_and_orientation_survive(kind):
     image = Image.fromarray(samples()).convert("CMYK" if kind == "CMYK JPEG" else "RGB")
     data = saved(image, kind.split()[-1], icc_profile=PROFILE, exif=camera_exif().tobytes())
-    picture = read(data)
-    assert (picture.metadata["icc"], picture.pages[0].orientation) == (PROFILE, 6)
-    assert "exif" in picture.metadata
+    contents = read(data)
+    assert (contents.metadata["icc"], contents.pages[0].orientation) == (PROFILE, 6)
+    assert "exif" in contents.metadata
     back = Image.open(restored(data))
     assert back.info["icc_profile"] == PROFILE
     assert (back.getexif()[274], back.getexif()[271]) == (6, "Maker")
@@ -74,9 +70,9 @@ def test_labels_that_share_a_palette_colour_keep_their_indices(kind):
 
 @pytest.mark.parametrize("kind", ["PNG", "TIFF"])
 def test_a_lossy_copy_of_a_palette_image_is_written_in_full_colour(kind):
-    picture = read(saved(Image.fromarray(samples()).quantize(8), kind))
+    contents = read(saved(Image.fromarray(samples()).quantize(8), kind))
     blurred = samples(1)
-    metadata = {name: value for name, value in picture.metadata.items() if name not in LOSSLESS_ONLY}
+    metadata = {name: value for name, value in contents.metadata.items() if name not in LOSSLESS_ONLY}
     data = _files.write(ImageContents((Page(blurred, -1, "rgb"),), metadata, exact=False), kind.lower())
     assert np.array_equal(np.asarray(Image.open(io.BytesIO(data))), blurred)
 
@@ -286,7 +282,8 @@ def test_a_palette_index_beyond_the_palette_is_kept():
 def test_each_pillow_mode_becomes_a_page_and_comes_back(mode):
     size = len(Image.new(mode, (9, 5)).tobytes())
     image = Image.frombytes(mode, (9, 5), samples(shape=size).tobytes())
-    picture = pillow_images.from_image(image, {"icc_profile": PROFILE, "exif": camera_exif()})
-    back = pillow_images.to_image(picture.pages[0], picture.metadata)
+    contents = pillow_images.from_image(image, {"icc_profile": PROFILE, "exif": camera_exif()})
+    back = pillow_images.to_image(contents.pages[0], contents.metadata)
+    back.info = pillow_images.info_for(contents.metadata)
     assert (back.mode, back.tobytes()) == (mode, image.tobytes())
-    assert (back.info["icc_profile"], back.getexif()[274], picture.pages[0].orientation) == (PROFILE, 6, 6)
+    assert (back.info["icc_profile"], back.getexif()[274], contents.pages[0].orientation) == (PROFILE, 6, 6)

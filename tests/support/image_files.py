@@ -1,10 +1,14 @@
 """Small image files and folders of them."""
 
 import io
+import struct
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
+
+from gpucodec import _files
+from gpucodec._files import kinds
 
 
 def samples(seed=0, shape=(24, 32, 3), dtype=np.uint8):
@@ -46,3 +50,55 @@ def contents(root):
 def pixels(path):
     with Image.open(path) as image:
         return np.asarray(image)
+
+
+def read(data, name="nameless", admit=lambda *_: None):
+    return _files.read(io.BytesIO(data), kinds.identify(data[: kinds.HEAD_SIZE], name), admit)
+
+
+def rewritten(data, kind=None):
+    """The file that `decompress` writes for an exact copy of the source `data`."""
+    source = read(data)
+    return _files.write(source, kind or _files.format_for(source))
+
+
+def written(write, *arguments, **options):
+    file = io.BytesIO()
+    write(file, *arguments, **options)
+    return file.getvalue()
+
+
+def gradient(rows=40, columns=56):
+    """Smooth colours, which survive JPEG and tell any two colour spaces apart."""
+    down, across = np.mgrid[:rows, :columns]
+    return np.dstack([across * 255 // columns, down * 255 // rows, 255 - across * 200 // columns]).astype(
+        "u1"
+    )
+
+
+def handmade_tiff(segments, tags, gap=b""):
+    """One page, with its directory before its strips. `tags` has bytes, or 16- or 32-bit numbers, by tag.
+
+    A tag whose value is a function gets the strips' offsets. `gap` lies between the header and the directory.
+    """
+    tags = {273: lambda offsets: offsets, 279: [len(segment) for segment in segments], **tags}
+    tags = {tag: value for tag, value in tags.items() if value is not None}
+    first = 8 + len(gap) + 6 + 12 * len(tags)
+
+    def head(offsets):
+        entries, values = [], b""
+        for tag, given in sorted(tags.items()):
+            value = given(offsets) if callable(given) else given
+            if isinstance(value, bytes):
+                kind, count = 7 if tag == 347 else 2, len(value)
+            else:
+                numbers = np.atleast_1d(value).astype("<u4" if tag in (273, 279, 513, 514) else "<u2")
+                kind, count, value = 4 if numbers.itemsize == 4 else 3, len(numbers), numbers.tobytes()
+            if len(value) > 4:
+                value, values = struct.pack("<I", first + len(values)), values + value + bytes(len(value) % 2)
+            entries.append(struct.pack("<HHI4s", tag, kind, count, value))
+        directory = struct.pack("<H", len(tags)) + b"".join(entries) + bytes(4)
+        return b"II*\0" + struct.pack("<I", 8 + len(gap)) + gap + directory + values
+
+    offsets = np.cumsum([len(head([0] * len(segments))), *map(len, segments[:-1])])
+    return head(offsets.tolist()) + b"".join(segments)
