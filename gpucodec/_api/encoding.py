@@ -15,7 +15,7 @@ from . import batch, checks
 from .inputs import first_array, page_inputs
 from .options import ENTROPY_MODES, EncodeOptions, pack_metadata, parse_encode, refuse_unknown
 
-_PER_ITEM = ("bpp", "size", "psnr", "max_error", "metadata")
+_PER_ITEM = ("bpp", "size", "psnr", "max_error", "fill_value", "metadata")
 _RUN_SAMPLES = 1 << 18
 """Small items go to the back end together, which spares calls and changes of the GIL."""
 
@@ -27,6 +27,7 @@ def encode(
     size: int | None = None,
     psnr: float | None = None,
     max_error: float | None = None,
+    fill_value: float | None = None,
     transform: str | None = None,
     entropy: str = "raw",
     channel_axis: int | Literal["auto"] | None = "auto",
@@ -43,6 +44,8 @@ def encode(
         size: The most bytes, header and metadata included.
         psnr: The least PSNR in dB, against the dtype's range, or the data's for floats and wide integers.
         max_error: The most that any sample may change.
+        fill_value: The value that marks missing samples. They keep it under any target, and no other
+            sample takes it.
         transform: Reversible: "cdf53" (the lossless default), "dd137" (that for floats), "iupilw1",
             "iupilw3", "iupilw5" or "iupilw7". Lossy: "cdf97" (the lossy default), "dct8" or "dct16".
         entropy: "raw" is fast, "context" is smaller.
@@ -66,7 +69,7 @@ def encode(
         >>> len(gpucodec.encode(image, bpp=2)) <= 64 * 64 * 2 / 8
         True
     """
-    options = parse_encode(bpp, size, psnr, max_error, transform, entropy, channel_axis, metadata)
+    options = parse_encode(bpp, size, psnr, max_error, transform, entropy, channel_axis, metadata, fill_value)
     chosen = _backends.select(backend, first_array(array), stream=stream)
     count = checks.thread_count(threads)
     with chosen.active():
@@ -85,6 +88,7 @@ def encode_batch(
     size: int | Sequence[int | None] | None = None,
     psnr: float | Sequence[float | None] | None = None,
     max_error: float | Sequence[float | None] | None = None,
+    fill_value: float | Sequence[float | None] | None = None,
     transform: str | None = None,
     entropy: str = "raw",
     channel_axis: int | Literal["auto"] | None = "auto",
@@ -97,7 +101,8 @@ def encode_batch(
 ) -> list[Any]:
     """Compresses a sequence of arrays, or the items along a stacked array's first axis.
 
-    The options are those of `encode`. A target or `metadata` may be a list with one value for each item.
+    The options are those of `encode`. A target, `fill_value` or `metadata` may be a list with one value for
+    each item.
 
     Returns:
         The bytes of a .gpc file for each item. With errors="return", an item's error takes the item's place.
@@ -124,7 +129,12 @@ def encode_batch(
     count, stop_at_error = checks.thread_count(threads), batch.stops_at_error(errors)
     options = {
         **{"bpp": bpp, "size": size, "psnr": psnr, "max_error": max_error, "metadata": metadata},
-        **{"transform": transform, "entropy": entropy, "channel_axis": channel_axis},
+        **{
+            "transform": transform,
+            "entropy": entropy,
+            "channel_axis": channel_axis,
+            "fill_value": fill_value,
+        },
     }
     lists = batch.per_item(options, _PER_ITEM, len(items))
     first = batch.parse_each(parse_encode, options, lists, range(len(items))[:1]).get(0)
@@ -158,6 +168,7 @@ def _encode_ordinary(
         or not isinstance(first.transform, Transform)
         or first.psnr is not None
         or first.max_error >= 1
+        or first.fill_value is not None
         or not lists.keys() <= {"bpp", "size", "metadata"}
         or (lists.keys() & {"bpp", "size"} and first.bpp is None and first.size is None)
     ):
@@ -182,7 +193,10 @@ def _encode_ordinary(
 def _encode_others(
     items: Sequence[tuple[Any, EncodeOptions | Error]], backend: Backend, threads: int
 ) -> list[bytes | Error]:
-    inputs = [own if isinstance(own, Error) else batch.attempt(_file_input, value, own, backend) for value, own in items]
+    inputs = [
+        own if isinstance(own, Error) else batch.attempt(_file_input, value, own, backend)
+        for value, own in items
+    ]
     files = iter(encode_files([each for each in inputs if not isinstance(each, Error)], backend, threads))
     return [each if isinstance(each, Error) else next(files) for each in inputs]
 

@@ -9,6 +9,7 @@ from .._backends.base import Backend
 from .._errors import ArgumentError
 from .._format.page import COLOUR_CHANNELS, COLOURS, DTYPES, PageHeader, check_limits
 from .._pages import PageInput, layout
+from .._pages.fill import fill_for
 from . import checks
 from .options import EncodeOptions
 from .pages import Page, Pages
@@ -56,8 +57,14 @@ def _page_input(page: Any, options: EncodeOptions, backend: Backend) -> PageInpu
     header = _describe(array.shape, array.dtype, *look)
     samples = None
     if header.samples:
-        samples = layout.flat_stack(layout.by_picture(array.view("uint8") if kind == "b" else array, header.channel_axis))
-    return PageInput(header, samples, options.transform_for(header), options.max_error)
+        samples = layout.flat_stack(
+            layout.by_picture(array.view("uint8") if kind == "b" else array, header.channel_axis)
+        )
+    fill_value = options.fill_value
+    if fill_value is None and isinstance(page, Page) and options.has_target:
+        fill_value = page.fill_value  # an exact copy keeps it anyway, in a file that older releases read
+    fill_value = fill_for(fill_value, header.dtype)
+    return PageInput(header, samples, options.transform_for(header), options.max_error, fill_value)
 
 
 @lru_cache(maxsize=128)

@@ -8,6 +8,7 @@ from .._container import metadata as metadata_block
 from .._errors import ArgumentError
 from .._format.page import PageHeader
 from .._format.transforms import DEFAULT_FOR_FLOATS, DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS, Transform
+from .._pages.fill import parse_fill
 from . import checks
 
 ENTROPY_MODES = ("raw", "context")
@@ -30,6 +31,11 @@ class EncodeOptions(NamedTuple):
     channel_axis: int | Literal["auto"] | None
     metadata: bytes
     """The metadata block, packed."""
+    fill_value: int | float | None
+
+    @property
+    def has_target(self) -> bool:
+        return bool(self.max_error) or (self.bpp, self.size, self.psnr) != (None, None, None)
 
     def transform_for(self, page: PageHeader) -> Transform:
         return self.float_transform if page.dtype.startswith("float") else self.transform
@@ -81,6 +87,7 @@ def parse_encode(
     entropy: Any = "raw",
     channel_axis: Any = "auto",
     metadata: Any = None,
+    fill_value: Any = None,
     **unknown: Any,
 ) -> EncodeOptions:
     refuse_unknown(unknown)
@@ -110,6 +117,7 @@ def parse_encode(
         checks.one_of("entropy", entropy, ENTROPY_MODES),
         _channel_axis(channel_axis, "auto"),
         b"" if metadata is None else pack_metadata(metadata),
+        parse_fill(fill_value),
     )
 
 

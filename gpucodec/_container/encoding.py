@@ -29,7 +29,9 @@ def encode_files(inputs: Sequence[FileInput], backend: Backend, threads: int) ->
     """The back end gets the layers of all files at once, but for those that take a search."""
     results: dict[int, bytes | Error] = {}
     pending: dict[int, tuple[Header, EncodeJob]] = {}
-    coded = iter(encode_pages([page for file in inputs if file.psnr is None for page in file.pages], backend, threads))
+    coded = iter(
+        encode_pages([page for file in inputs if file.psnr is None for page in file.pages], backend, threads)
+    )
     for place, file in enumerate(inputs):
         try:
             if file.psnr is not None:
@@ -40,7 +42,9 @@ def encode_files(inputs: Sequence[FileInput], backend: Backend, threads: int) ->
             header = Header(tuple([page for page, _ in pages]), file.entropy, False, 0, len(file.tail))
             byte_budget = None
             if file.size is not None or file.bpp is not None:
-                byte_budget = byte_budget_for(header, file.size, file.bpp, mask_bytes(layers, file.entropy, backend))
+                byte_budget = byte_budget_for(
+                    header, file.size, file.bpp, mask_bytes(layers, file.entropy, backend)
+                )
             pending[place] = header, EncodeJob(layers, file.entropy, byte_budget)
         except Error as error:
             results[place] = error
@@ -57,4 +61,5 @@ def _search(file: FileInput, target: float, backend: Backend, threads: int) -> b
     from . import psnr
 
     pages = [(SamplePage.for_array(page.header, page.transform), page.samples) for page in file.pages]
-    return psnr.encode(pages, target, file.entropy, file.tail, backend, threads)
+    fill_values = [page.fill_value for page in file.pages]
+    return psnr.encode(pages, target, file.entropy, file.tail, backend, threads, fill_values)

@@ -20,6 +20,8 @@ class PageInput(NamedTuple):
     transform: Transform
     bound: float
     """With a reversible transform, the most by which a sample of the complete page may be off."""
+    fill_value: int | float | None = None
+    """The declared value of missing samples, from `fill.fill_for`."""
 
 
 def read_page(reader: varint.FieldReader) -> CodedPage:
@@ -39,12 +41,21 @@ def _kind(has_grid: bool, transform_code: int) -> type[CodedPage]:
 def encode_pages(inputs: Sequence[PageInput], backend: Backend, threads: int) -> list[Coded]:
     """Each page's header and layers. The pages of one kind are done together, in few launches on a GPU."""
     coded: dict[int, Coded] = {}
-    for place, (header, samples, transform, bound) in enumerate(inputs):
+    grids = {}
+    for place, (header, samples, transform, bound, fill_value) in enumerate(inputs):
         page = SamplePage.for_array(header, transform)
-        if not header.samples or (not header.wide and bound < 1):
-            coded[place] = page.split(samples)
+        if header.samples and (header.wide or bound >= 1 or fill_value is not None):
+            grids[place] = page, samples, bound, fill_value
         else:
-            from .grid.splitting import split_within
+            coded[place] = page.split(samples)
+    if grids:
+        from .grid.encoding import GridInput, encode_grids
 
-            coded[place] = split_within(page, samples, bound, backend)
+        coded.update(
+            zip(
+                grids,
+                encode_grids([GridInput(*each) for each in grids.values()], backend, threads),
+                strict=True,
+            )
+        )
     return [coded[place] for place in range(len(inputs))]
