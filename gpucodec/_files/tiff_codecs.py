@@ -7,6 +7,7 @@ import imagecodecs
 import numpy as np
 import tifffile
 
+from .._jpeg.markers import APP0, FRAME_MARKERS, SOS
 from . import ifd
 from . import tiff_tags as tags
 from .contents import Array, ImageError
@@ -17,8 +18,7 @@ LERC = 34887
 END_OF_IMAGE = b"\xff\xd9"
 
 _APERIO_YCBCR = 33003
-_JPEG_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_JPEG_APP0, _JPEG_SCAN = 0xE0, 0xDA
+_JPEG_FILLER = 4096  # bytes, enough to get past the blocks of padding in one unit of coding
 _CODESTREAM = b"\xff\x4f\xff\x51"  # JPEG 2000's start marker, and then that of its sizes
 _SYCC_BOX = re.compile(rb"colr\x01..\0\0\0\x12", re.DOTALL)
 _CODING_STYLE = re.compile(rb"\xff\x52\0.....(.)", re.DOTALL)  # captures the flag of the colour transform
@@ -37,11 +37,13 @@ def jpeg(data: bytes, page: Any, shape: tuple[int, int, int, int]) -> Array:
     def decode(coded: bytes) -> Array:
         return np.asarray(imagecodecs.jpeg_decode(coded, tables=page.jpegtables, shape=shape[1:3], **spaces))
 
-    if data.rfind(END_OF_IMAGE) > data.rfind(bytes([0xFF, _JPEG_SCAN])):
+    if data.rfind(END_OF_IMAGE) > data.rfind(bytes([0xFF, SOS])):
         return decode(data)
     # libjpeg paints what is missing gray. Only whole data decodes alike whatever bits follow it.
     data += b"\0" * data.endswith(b"\xff")
-    array, *others = (decode(data + bits * 64 + END_OF_IMAGE) for bits in (b"\0", b"\x55", b"\xff\0"))
+    array, *others = (
+        decode(data + bits * _JPEG_FILLER + END_OF_IMAGE) for bits in (b"\0", b"\x55", b"\xff\0")
+    )
     if not all(np.array_equal(array, other) for other in others):
         raise ImageError("it is cut short: a JPEG strip or tile ends before its last pixel")
     return array
@@ -50,10 +52,10 @@ def jpeg(data: bytes, page: Any, shape: tuple[int, int, int, int]) -> Array:
 def _declares_ycbcr(data: bytes) -> bool:
     """A JPEG that is a JFIF file or has subsampled channels holds YCbCr, whatever the tags say."""
     position = 2
-    while len(head := data[position : position + 19]) > 4 and head[0] == 0xFF and head[1] != _JPEG_SCAN:
-        if head[1] == _JPEG_APP0 and head[4:9] == b"JFIF\0":
+    while len(head := data[position : position + 19]) > 4 and head[0] == 0xFF and head[1] != SOS:
+        if head[1] == APP0 and head[4:9] == b"JFIF\0":
             return True
-        if head[1] in _JPEG_FRAMES and len(set(head[11::3])) > 1:
+        if head[1] in FRAME_MARKERS and len(set(head[11::3])) > 1:
             return True
         position += 2 + int.from_bytes(head[2:4])
     return False
