@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -13,7 +13,7 @@ import tifffile
 
 from .._api.pages import Page
 from . import contents as names
-from . import gaps, ifd, palette, tiff_colour, tiff_segments, tiff_stacks
+from . import gaps, ifd, palette, tiff_colour, tiff_gaps, tiff_segments, tiff_stacks
 from . import tiff_tags as tags
 from .contents import Admit, Array, ImageContents, ImageError, Remarks, channels_last, contents_of
 from .gaps import Span
@@ -22,8 +22,6 @@ from .tiff_samples import PageDecoder, interleaved
 
 _DNG_VERSION = 50706
 _RAW_PHOTOMETRICS = (32803, 34892)
-_OLD_JPEG_TABLES = {519: 64, 520: 16 + 12, 521: 16 + 256}  # the most bytes at each offset that they list
-_GDAL_LAYOUT = b"GDAL_STRUCTURAL_METADATA_SIZE="
 
 # How the pixels were laid out and coded.
 _LAYOUT = (
@@ -134,7 +132,7 @@ def _pages(
         for image in top.images():
             source = sources[image.offset]
             segments = tiff_segments.locate(source, image, boundaries, remarks)
-            pixels += [*(segment.span for segment in segments), *_old_jpeg_spans(image)]
+            pixels += [*(segment.span for segment in segments), *tiff_gaps.old_jpeg_headers(image)]
             array = PageDecoder(file, source, image, chain[0]).decode(segments, remarks)
             _describe(image, source)
             pages.append(_as_page(array, image, ranks))
@@ -145,7 +143,7 @@ def _pages(
             pages.append(_as_page(interleaved(shaped), top, ranks))
         if count > 1:
             pixels.append(Span(source.dataoffsets[0], source.dataoffsets[0] + count * source.nbytes))
-    remarks.dropped += gaps.described(_gaps(file, reader, pixels, sizes), "tag")
+    remarks.dropped += gaps.described(tiff_gaps.find(file, reader, pixels, sizes), "tag")
     return pages, restored, ranks
 
 
@@ -199,35 +197,6 @@ def _fill_value(page: Page, image: ifd.Directory, first: ifd.Directory) -> float
     if dtype.kind == "f":
         return float(sample) if math.isinf(sample) == math.isinf(value) else None
     return int(tags.flip_white(np.array([sample]), image)[0]) if int(sample) == value else None
-
-
-def _old_jpeg_spans(image: ifd.Directory) -> list[Span]:
-    start = image.number(tags.OLD_JPEG_OFFSET, 0)
-    tables = [Span(at, at + size) for tag, size in _OLD_JPEG_TABLES.items() for at in image.numbers(tag)]
-    return [Span(start, start + image.number(tags.OLD_JPEG_SIZE, 0)), *tables]
-
-
-def _gaps(
-    file: BinaryIO, reader: ifd.DirectoryReader, pixels: list[Span], sizes: set[tuple[int, int]]
-) -> list[Span]:
-    """What neither tags nor pixels cover, less the leavings of GDAL and libtiff, which hold nothing."""
-    start = 16 if reader.big else 8
-    file.seek(start)
-    head = file.read(len(_GDAL_LAYOUT) + len("000000 bytes\n"))
-    if head.startswith(_GDAL_LAYOUT) and (size := head[len(_GDAL_LAYOUT) :][:6]).isdigit():
-        # A cloud-optimised GeoTIFF describes its layout, and puts four bytes on each side of a tile.
-        pixels = [Span(span.start - 4, span.stop + 4) for span in pixels if span.stop]
-        pixels.append(Span(start, start + len(head) + int(size)))
-    found = gaps.between(file, [*reader.spans, *pixels])
-    superseded: list[Span] = []
-    for gap in found:
-        # When a page's tags change, libtiff writes them anew and leaves the earlier directory behind.
-        with suppress(ImageError):
-            earlier = ifd.DirectoryReader(file)
-            image = earlier.at(gap.start + gap.start % 2)
-            if (image.number(tags.WIDTH, 0), image.number(tags.LENGTH, 0)) in sizes:
-                superseded += earlier.spans
-    return gaps.between(file, [*reader.spans, *pixels, *superseded]) if superseded else found
 
 
 def _take_icc(chain: list[ifd.Directory]) -> bytes | None:

@@ -103,6 +103,8 @@ def _write_page(writer: ifd.DirectoryWriter, image: ifd.Directory, array: Array)
         array = np.minimum(array, 2**bits - 1)  # a lossy copy can overshoot
     array = tags.flip_white(array, image)
     *_, rows, columns, channels = array.shape
+    if channels == 1 and tags.PLANAR in image.tags:  # it means nothing then, and Pillow stumbles over planes
+        image.put(tags.PLANAR, ifd.SHORT, 1)
     if image.number(tags.PLANAR, 1) == 2:
         array = np.moveaxis(array, -1, 0)[..., None]
     deflate = image.number(tags.COMPRESSION, tags.DEFLATE) != tags.UNCOMPRESSED
