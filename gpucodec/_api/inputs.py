@@ -34,20 +34,20 @@ def first_array(value: Any) -> Any:
     return _pages_of(value)[0].array if isinstance(value, Page | Pages) else value
 
 
-def _without_palette(value: Any) -> tuple[Any, str | None]:
+def _array_and_colour(value: Any) -> tuple[Any, str | None]:
     """A Pillow image as its colours, with the colour model that its array would not tell."""
     if not hasattr(value, "getbands"):
         return value, None
-    if value.mode in ("P", "PA"):
-        return value.convert("RGBA" if value.has_transparency_data else "RGB"), None
-    return value, {"CMYK": "cmyk", "YCbCr": "other", "HSV": "other", "LAB": "other"}.get(value.mode)
+    from .._files import pillow_images  # which imports Pillow
+
+    return pillow_images.samples_of(value)
 
 
 def _page_input(page: Any, options: EncodeOptions, backend: Backend) -> PageInput:
     if isinstance(page, Page):
         value, look = page.array, (page.channel_axis, page.colour, page.orientation)
     else:
-        value, colour = (page, None) if type(page) is np.ndarray else _without_palette(page)
+        value, colour = (page, None) if type(page) is np.ndarray else _array_and_colour(page)
         look = options.channel_axis, colour, 1
     array = backend.as_input(value)
     kind = array.dtype.kind
