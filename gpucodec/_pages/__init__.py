@@ -10,6 +10,8 @@ from .._format.transforms import Transform
 from .base import Coded, CodedPage
 from .samples import SamplePage
 
+_JPEG = 9
+
 
 class PageInput(NamedTuple):
     """One page to encode."""
@@ -35,6 +37,10 @@ def _kind(has_grid: bool, transform_code: int) -> type[CodedPage]:
         from .grid.page import GridPage
 
         return GridPage
+    if transform_code == _JPEG:
+        from .jpeg import JpegPage
+
+        return JpegPage
     return SamplePage
 
 
