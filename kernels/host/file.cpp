@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "jpeg_page/page.h"
 #include "kernels.h"
 
 namespace gpc {
@@ -19,6 +20,24 @@ void require_crc(std::span<const std::uint8_t> bytes) {
   std::memcpy(&stored, &bytes[bytes.size() - kCrcBytes], kCrcBytes);
   FieldReader::require(kernels().crc32(0, bytes.data(), bytes.size() - kCrcBytes) == stored);
 }
+
+// Each kind of page has its line here.
+std::unique_ptr<Page> read_page(int version, FieldReader& reader) {
+  const PageHeader header = read_array_fields(reader);
+  const int coding = reader.byte();
+  if (version == 2 && (coding & 15) == jpeg_page::kTransformCode)
+    return read_jpeg_page(header, coding, reader);
+  reader.require(version == 1);
+  return std::make_unique<SamplePage>(header, coding, reader);
+}
+
+void check_metadata(std::span<const std::uint8_t> block) {
+  require_crc(block);
+  for (FieldReader reader(block.first(block.size() - kCrcBytes)); reader.left(); reader.take(reader.varint()))
+    for (std::uint8_t letter : reader.take(reader.varint())) reader.require(letter < 128);
+}
+
+}  // namespace
 
 PageHeader read_array_fields(FieldReader& reader) {
   PageHeader header{};
@@ -41,22 +60,6 @@ PageHeader read_array_fields(FieldReader& reader) {
       (header.colour_model <= PageHeader::kCmyk && std::min(header.colour_model, 4) == header.channels));
   return header;
 }
-
-// Each kind of page has its line here.
-std::unique_ptr<Page> read_page(int version, FieldReader& reader) {
-  const PageHeader header = read_array_fields(reader);
-  const int coding = reader.byte();
-  reader.require(version == 1);
-  return std::make_unique<SamplePage>(header, coding, reader);
-}
-
-void check_metadata(std::span<const std::uint8_t> block) {
-  require_crc(block);
-  for (FieldReader reader(block.first(block.size() - kCrcBytes)); reader.left(); reader.take(reader.varint()))
-    for (std::uint8_t letter : reader.take(reader.varint())) reader.require(letter < 128);
-}
-
-}  // namespace
 
 std::uint64_t bytes_at(double bpp, std::int64_t pixels) {
   return static_cast<std::uint64_t>(std::min(bpp * static_cast<double>(pixels) / 8, 0x1p60));
