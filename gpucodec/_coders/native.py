@@ -19,7 +19,7 @@ ENTROPY = {"raw": 0, "context": 1}
 
 @sized_cache(attrgetter("large"))
 def native_layer(plan: Plan) -> Any:
-    return extension.Layer(plan.layer)
+    return plan.native(extension)
 
 
 def native_window(window: Window) -> Any:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -147,6 +147,10 @@ class Plan:
         spare_height = max(0, side - (self.height - 1).bit_length())
         spare_width = max(0, side - (self.width - 1).bit_length())
         return side + spare_width, side + spare_height
+
+    def native(self, extension: Any) -> Any:
+        """The same geometry in the C++ extension."""
+        return extension.Layer(self.layer)
 
     def size(self, level: int) -> tuple[int, int]:
         """The height and width of the low band after `level` levels."""

@@ -24,6 +24,9 @@ struct File {
   StoredPayload stored() const { return {Sealed(sealed, payload_length), page->substreams(), entropy}; }
 };
 
+// Reads the fields that every page starts with. Throws Damaged unless they are those of an ordinary file.
+PageHeader read_array_fields(FieldReader& reader);
+
 // Reads and checks the header alone. Nothing, unless it is sound and ordinary.
 std::optional<File> read_header(std::span<const std::uint8_t> bytes);
 

@@ -64,7 +64,8 @@ void run_jobs(void (*kernel)(const TransformJob&), const TransformJob& model, st
   });
 }
 
-// Gives each chunk room for as many planes as its band can need.
+}  // namespace
+
 Scratch allocate_maps(LayerMaps& maps) {
   const Layer& layer = *maps.layer;
   const auto words_of = [&](const Chunk& chunk) {
@@ -83,8 +84,6 @@ Scratch allocate_maps(LayerMaps& maps) {
   }
   return memory;
 }
-
-}  // namespace
 
 Scratch analyse_layer(const Samples& samples, LayerMaps& maps, ThreadPool& pool) {
   const Layer& layer = *maps.layer;

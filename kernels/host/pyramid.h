@@ -7,6 +7,9 @@
 
 namespace gpc {
 
+// Gives each chunk room for as many planes as its band can need.
+Scratch allocate_maps(LayerMaps& maps);
+
 // Fills the maps of every picture, and gives the memory that holds them.
 Scratch analyse_layer(const Samples& samples, LayerMaps& maps, ThreadPool& pool);
 

@@ -16,7 +16,7 @@ inline int significance_net(int orientation, int level, bool split, int phase) {
 inline int refinement_net(int orientation) { return kRefinementNets + (orientation ? orientation : kHH) - 1; }
 
 inline int sign_net(const Layer& layer, int orientation) {
-  return kSignNets + 4 * (layer.transform->reversible ? 0 : layer.is_dct() ? 2 : 1) + orientation;
+  return kSignNets + 4 * (layer.is_dct() ? 2 : layer.transform->reversible ? 0 : 1) + orientation;
 }
 
 // The inputs that a batch of decisions shares, a bit each.
@@ -24,11 +24,12 @@ inline unsigned facts_of(const Member& member, int plane, int level, bool has_pa
   const Layer& layer = *member.layer;
   const Band& band = member.band();
   const int channel = member.chunk->channel;
+  const bool reversible = layer.transform->reversible && !layer.is_dct();  // a JPEG's DCT counts as dct8
   // clang-format off
   const bool facts[kFacts] = {
       true, channel == 1, channel > 1, channel > 0 && !(layer.colour && channel < 3),
-      band.level == 2, band.level > 2, !layer.transform->reversible, layer.is_dct(),
-      layer.transform->reversible && plane == 0, layer.transform->reversible && plane == 1, level == 3, level > 3,
+      band.level == 2, band.level > 2, !reversible, layer.is_dct(),
+      reversible && plane == 0, reversible && plane == 1, level == 3, level > 3,
       band.orientation == kLL, band.orientation == kLH, band.orientation == kHH, has_parent};
   // clang-format on
   unsigned bits = 0;

@@ -64,16 +64,17 @@ def refinement_net(place: Place) -> int:
 
 
 def sign_net(layer: Layer, place: Place) -> int:
-    family = 0 if layer.transform.reversible else 1 if layer.transform.family is Family.WAVELET else 2
+    family = 2 if layer.transform.family is Family.DCT else 0 if layer.transform.reversible else 1
     return SIGN_NETS + 4 * family + place.orientation
 
 
 def facts_of(layer: Layer, place: Place, plane: int, level: int, has_parent: bool) -> list[bool]:
     """The inputs that a batch of decisions shares."""
-    reversible, channel = layer.transform.reversible, place.channel
+    is_dct, channel = layer.transform.family is Family.DCT, place.channel
+    reversible = layer.transform.reversible and not is_dct  # a JPEG's DCT counts as dct8
     return [
         *(True, channel == 1, channel > 1, channel > 0 and not (layer.colour and channel < 3)),
-        *(place.level == 2, place.level > 2, not reversible, layer.transform.family is Family.DCT),
+        *(place.level == 2, place.level > 2, not reversible, is_dct),
         *(reversible and plane == 0, reversible and plane == 1, level == 3, level > 3),
         *(place.orientation == LL, place.orientation == LH, place.orientation == HH, has_parent),
     ]
