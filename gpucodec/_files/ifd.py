@@ -101,6 +101,7 @@ class DirectoryReader:
         head = self._read(0, 8)
         self.order = "<" if head[:2] == b"II" else ">"
         self.big = head[2:4] in (b"+\0", b"\0+")
+        self.header_size = 16 if self.big else 8
         self._word = struct.Struct(self.order + ("Q" if self.big else "I"))
         self._count = struct.Struct(self.order + ("Q" if self.big else "H"))
         self._entry = struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
@@ -137,10 +138,11 @@ class DirectoryReader:
         self._spend(len(entries))
         directory = Directory(self.order, offset=offset)
         for tag, kind, length, inline in self._entry.iter_unpack(entries):
-            if kind not in _SIZES:
-                self.unkept += [tag] if tag else []  # some writers leave entries of zeros
+            if not tag and not kind:  # some writers leave entries of zeros
                 continue
             try:
+                if kind not in _SIZES:
+                    raise ImageError(f"its tag {tag} has the unknown type {kind}")
                 self._add(directory, tag, Value(kind, self._value(length * _SIZES[kind], inline)), depth)
             except ImageError as error:
                 if self._budget < 0:

@@ -21,7 +21,8 @@ _APERIO_YCBCR = 33003
 _JPEG_FILLER = 4096  # bytes, enough to get past the blocks of padding in one unit of coding
 _CODESTREAM = b"\xff\x4f\xff\x51"  # JPEG 2000's start marker, and then that of its sizes
 _SYCC_BOX = re.compile(rb"colr\x01..\0\0\0\x12", re.DOTALL)
-_CODING_STYLE = re.compile(rb"\xff\x52\0.....(.)", re.DOTALL)  # captures the flag of the colour transform
+# The marker of the coding style, with its flags for the colour transform and for the reversible wavelet.
+_CODING_STYLE = re.compile(rb"\xff\x52\0.....(?P<colour>.)....(?P<reversible>.)", re.DOTALL)
 
 
 def jpeg(data: bytes, page: Any, shape: tuple[int, int, int, int]) -> Array:
@@ -65,16 +66,24 @@ def jpeg_2000_is_converted(data: bytes) -> bool:
     """Whether imagecodecs turns the segment from YCbCr to RGB: it does if the segment itself says YCbCr."""
     start = data.find(_CODESTREAM)
     channels, second_step = data[start + 40 : start + 42], data[start + 46 : start + 47]
-    return (channels == b"\0\3" and second_step != b"\1") or bool(_SYCC_BOX.search(data, 0, start))
+    return channels == b"\0\3" and (second_step != b"\1" or bool(_SYCC_BOX.search(data, 0, start)))
 
 
 def jpeg_2000_is_aperio_ycbcr(data: bytes, page: Any, first: ifd.Directory) -> bool:
     """Aperio's code for YCbCr comes with an RGB tag. Bio-Formats and tifffile use the code for real RGB."""
-    if page.compression != _APERIO_YCBCR or page.photometric != tags.RGB:
+    if page.compression != _APERIO_YCBCR or page.photometric != tags.RGB or page.shaped[-1] != 3:
         return False
+    untransformed = data.startswith(_CODESTREAM) and not _coding_flag(data, "colour")
+    return untransformed or first.data(tags.DESCRIPTION).startswith(b"Aperio")
+
+
+def jpeg_2000_is_reversible(data: bytes) -> bool:
+    return _coding_flag(data, "reversible")
+
+
+def _coding_flag(data: bytes, name: str) -> bool:
     style = _CODING_STYLE.search(data)
-    untransformed = data.startswith(_CODESTREAM) and style is not None and style[1] == b"\0"
-    return first.data(tags.DESCRIPTION).startswith(b"Aperio") or (untransformed and page.planarconfig == 1)
+    return style is not None and style[name] == b"\1"
 
 
 def lerc(data: bytes, page: Any, shape: tuple[int, int, int, int], nodata: float | None) -> Array:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -120,31 +120,45 @@ def _pages(
         for image in images
     }
     admit(sum(samples.values()), sum(n * sources[at].dtype.itemsize for at, n in samples.items()))
+    segments = _segments(file, reader, images, sources, planes, remarks)
 
-    starts = [offset for source in sources.values() for offset in source.dataoffsets]
-    boundaries = tiff_segments.Boundaries([*starts, *(span.start for span in reader.spans)], reader.size)
     pages: list[Page] = []
     restored: list[ifd.Directory] = []
     ranks: list[Array] = []
-    pixels: list[Span] = []
-    sizes = {(source.imagewidth, source.imagelength) for source in sources.values()}
     for top in chain:
         for image in top.images():
             source = sources[image.offset]
-            segments = tiff_segments.locate(source, image, boundaries, remarks)
-            pixels += [*(segment.span for segment in segments), *tiff_gaps.old_jpeg_headers(image)]
-            array = PageDecoder(file, source, image, chain[0]).decode(segments, remarks)
+            array = PageDecoder(file, source, image, chain[0]).decode(segments[image.offset], remarks)
             _describe(image, source)
             pages.append(_as_page(array, image, ranks))
         restored.append(top)
-        source, count = sources[top.offset], planes[top.offset]
-        for shaped in tiff_stacks.further_planes(file, source, count, reader.order):
+        for shaped in tiff_stacks.further_planes(file, sources[top.offset], planes[top.offset], reader.order):
             restored.append(tiff_stacks.next_directory(top))
             pages.append(_as_page(interleaved(shaped), top, ranks))
-        if count > 1:
-            pixels.append(Span(source.dataoffsets[0], source.dataoffsets[0] + count * source.nbytes))
-    remarks.dropped += gaps.described(tiff_gaps.find(file, reader, pixels, sizes), "tag")
     return pages, restored, ranks
+
+
+def _segments(
+    file: BinaryIO,
+    reader: ifd.DirectoryReader,
+    images: Sequence[ifd.Directory],
+    sources: Mapping[int, Any],
+    planes: Mapping[int, int],
+    remarks: Remarks,
+) -> dict[int, list[tiff_segments.Segment]]:
+    """Where the pixels of each directory lie, by its offset. Whatever else there is counts as dropped."""
+    starts = [offset for source in sources.values() for offset in source.dataoffsets]
+    boundaries = tiff_segments.Boundaries([*starts, *(span.start for span in reader.spans)], reader.size)
+    segments = {
+        image.offset: tiff_segments.locate(sources[image.offset], image, boundaries, remarks)
+        for image in images
+    }
+    pixels = [segment.span for own in segments.values() for segment in own]
+    for offset, count in planes.items():
+        start = sources[offset].dataoffsets[0]
+        pixels += [Span(start, start + count * sources[offset].nbytes)] * (count > 1)
+    remarks.dropped += gaps.described(tiff_gaps.find(file, reader, images, pixels), "tag")
+    return segments
 
 
 def _source(tiff: Any, image: ifd.Directory) -> Any:
@@ -189,7 +203,9 @@ def _as_page(array: Array, image: ifd.Directory, ranks: list[Array]) -> Page:
 
 
 def _fill_value(page: Page, image: ifd.Directory, first: ifd.Directory) -> float | None:
-    """The page's nodata value, if any of its samples can have it. That of a palette page is an index."""
+    """The value of the page's missing samples, if it has one. A palette page's nodata value is an index."""
+    if tags.photometric(image) == tags.MASK:
+        return 0
     value, dtype = tags.nodata(image, first), page.array.dtype
     if value is None or tags.photometric(image) == tags.INDEXED or dtype.kind == "b":
         return None

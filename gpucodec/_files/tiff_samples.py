@@ -135,28 +135,28 @@ class PageDecoder:
         target[...] = part
 
     def _in_rgb(self, array: Array, head: bytes, remarks: Remarks) -> Array:
-        """JPEG and JPEG 2000 use YCbCr for their own ends, so their pages become RGB for good."""
+        """JPEG, and some JPEG 2000, use YCbCr for their own ends. Such a page becomes RGB for good."""
         page, image = self._page, self._image
-        if page.compression in tiff_codecs.JPEG:
-            is_ycbcr, converted = page.photometric == tags.YCBCR, page.shaped[-1] == 3
-        elif page.compression in tiff_codecs.JPEG_2000:
-            is_ycbcr = page.photometric == tags.YCBCR
-            is_ycbcr |= tiff_codecs.jpeg_2000_is_aperio_ycbcr(head, page, self._first)
-            converted = tiff_codecs.jpeg_2000_is_converted(head)
+        if page.compression in tiff_codecs.JPEG and page.photometric == tags.YCBCR:
+            converted = page.shaped[-1] == 3
+        elif page.compression in tiff_codecs.JPEG_2000 and tiff_codecs.jpeg_2000_is_converted(head):
+            converted = True
+        elif tiff_codecs.jpeg_2000_is_aperio_ycbcr(head, page, self._first):
+            converted = False
+            if tiff_codecs.jpeg_2000_is_reversible(head):
+                remarks.dropped.append("the YCbCr values behind the RGB")
         else:
             return array
-        if is_ycbcr and array.shape[-1] < 3:
+        if array.shape[-1] < 3:
             image.put(tags.PHOTOMETRIC, ifd.SHORT, tags.MIN_IS_BLACK)
             image.drop(*tags.YCBCR_TAGS)
-        elif is_ycbcr:
-            if not converted:
-                kept = {tag: image.tags[tag] for tag in (tags.BITS, *tags.YCBCR_TAGS) if tag in image.tags}
-                coded = ifd.Directory(image.order, kept)
-                coded.put(tags.PHOTOMETRIC, ifd.SHORT, tags.YCBCR)
-                array = tiff_colour.shown(array, coded)[0]
-                if page.compression in tiff_codecs.JPEG_2000:  # which may be lossless
-                    remarks.dropped.append("YCbCr values beyond the range of RGB")
-            tiff_colour.retag_as_rgb(image)
+            return array
+        if not converted:
+            kept = {tag: image.tags[tag] for tag in (tags.BITS, *tags.YCBCR_TAGS) if tag in image.tags}
+            coded = ifd.Directory(image.order, kept)
+            coded.put(tags.PHOTOMETRIC, ifd.SHORT, tags.YCBCR)
+            array = tiff_colour.shown(array, coded)[0]
+        tiff_colour.retag_as_rgb(image)
         return array
 
     def _needs_libtiff(self, head: bytes) -> bool:
@@ -176,7 +176,7 @@ class PageDecoder:
         writer.place(self._file.read())
         upright = ifd.Directory(image.order, dict(image.tags))
         upright.drop(ifd.ORIENTATION)
-        colour = page.compression == tags.OLD_JPEG and page.shape[-1:] == (3,) and len(page.shape) == 3
+        colour = page.compression == tags.OLD_JPEG and page.samplesperpixel == 3
         array = imagecodecs.tiff_decode(writer.finish([upright]), asrgb=colour)
         if colour:
             tiff_colour.retag_as_rgb(image)

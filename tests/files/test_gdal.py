@@ -268,6 +268,15 @@ def test_tags_that_gdal_rewrote_leave_nothing_to_report(tmp_path):
     check(path)
 
 
+def test_an_internal_mask_survives_a_lossy_copy(tmp_path):
+    mask = bands()[0] > 9
+    source = geotiff(tmp_path / "a.tif", bands(count=3), mask=mask)
+    assert gpucodec.compress_collection(source, tmp_path / "a.gpc", bpp=3).ok
+    assert gpucodec.decompress_collection(tmp_path / "a.gpc", tmp_path / "b.tif").ok
+    with rasterio.open(tmp_path / "b.tif") as file:
+        np.testing.assert_array_equal(file.dataset_mask() > 0, mask)
+
+
 @pytest.mark.parametrize(("dtype", "nodata"), [("int16", 480), ("float32", -9999), ("uint16", 0)])
 @pytest.mark.parametrize("target", [{"max_error": 8}, {"bpp": 6}], ids=str)
 def test_nodata_survives_a_lossy_copy_and_no_other_sample_becomes_it(tmp_path, dtype, nodata, target):

@@ -89,6 +89,30 @@ def test_an_ordinary_file_gives_no_remark(kind, mode):
     assert contents.dropped == contents.warnings == ()
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        saved(IMAGE, "TIFF", save_all=True, append_images=[IMAGE] * 2),
+        saved(IMAGE, "TIFF", save_all=True, append_images=[IMAGE] * 2, compression="tiff_lzw"),
+        written(tifffile.imwrite, samples(shape=(5, 6, 8)), imagej=True, resolution=(3, 7)),
+        written(
+            tifffile.imwrite,
+            samples(shape=(5, 6, 8, 3)),
+            ome=True,
+            rowsperstrip=2,
+            bigtiff=True,
+            byteorder=">",
+        ),
+        written(
+            tifffile.imwrite, samples(shape=(5, 6, 8)), colormap=samples(shape=(3, 256), dtype=np.uint16)
+        ),
+    ],
+    ids=["Pillow", "libtiff", "ImageJ", "OME", "palette"],
+)
+def test_the_litter_that_writers_leave_between_pages_gives_no_remark(data):
+    assert not read(data).dropped
+
+
 DROPPED = [
     (gray_tiff(gap=SECRET), "38 bytes that no tag accounts for"),
     (gray_tiff() + SECRET, "38 bytes that no tag accounts for"),
