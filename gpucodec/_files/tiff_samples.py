@@ -13,7 +13,6 @@ from .contents import Array, ImageError, Remarks
 from .tiff_segments import Segment, plain_size
 
 _FAX = (2, 3, 4)
-_ONLY_IN_LIBTIFF = (*_FAX, 32771, 32809)  # an older tifffile lacks the fax codes too
 _END_OF_FAX = "000000000001" * 2
 
 
@@ -29,8 +28,8 @@ class PageDecoder:
         page = self._page
         present = [segment for segment in segments if segment.span.stop]
         head = self._read(present[0]) if present and self._is_sniffed() else b""
-        if self._needs_libtiff(head) and len(present) == len(segments):
-            return self._by_libtiff(segments)
+        if page.compression == tags.OLD_JPEG and not (head.startswith(b"\xff\xd8") and b"\xff\xda" in head):
+            return self._old_jpeg(segments)  # its tables and headers lie elsewhere in the file
         factors = self._subsampling(head, present[0]) if present else (1, 1)
         page.subsampling = (1, 1)  # or tifffile would refuse a page that has the tag by mistake
         if factors == (1, 1) and page.is_contiguous and all(map(self._is_full, segments)):
@@ -159,29 +158,22 @@ class PageDecoder:
         tiff_colour.retag_as_rgb(image)
         return array
 
-    def _needs_libtiff(self, head: bytes) -> bool:
-        compression = self._page.compression
-        if compression == tags.OLD_JPEG:  # whose tables and headers may lie anywhere in the file
-            return not head.startswith(b"\xff\xd8") or b"\xff\xda" not in head
-        return compression in _ONLY_IN_LIBTIFF and compression not in tifffile.TIFF.DECOMPRESSORS
-
-    def _by_libtiff(self, segments: Sequence[Segment]) -> Array:
+    def _old_jpeg(self, segments: Sequence[Segment]) -> Array:
         """Give libtiff the file with a new first directory: this page's, less its orientation."""
         page, image = self._page, self._image
-        if any(segment.open_ended for segment in segments):
+        if any(segment.open_ended or not segment.span.stop for segment in segments):
             raise _cut_short()
-        big = page.parent.is_bigtiff
-        writer = ifd.DirectoryWriter(image.order, big)
-        self._file.seek(16 if big else 8)
+        writer = ifd.DirectoryWriter(image.order, page.parent.is_bigtiff)
+        self._file.seek(writer.place(b""))
         writer.place(self._file.read())
         upright = ifd.Directory(image.order, dict(image.tags))
         upright.drop(ifd.ORIENTATION)
-        colour = page.compression == tags.OLD_JPEG and page.samplesperpixel == 3
-        array = imagecodecs.tiff_decode(writer.finish([upright]), asrgb=colour)
-        if colour:
-            tiff_colour.retag_as_rgb(image)
-            return np.ascontiguousarray(array[None, ..., :3])
-        return interleaved(np.asarray(array, page.dtype).reshape(page.shaped))
+        rgba = imagecodecs.tiff_decode(writer.finish([upright]), asrgb=True)
+        if page.samplesperpixel == 1:
+            image.put(tags.PHOTOMETRIC, ifd.SHORT, tags.MIN_IS_BLACK)
+            return np.ascontiguousarray(rgba[None, ..., :1])
+        tiff_colour.retag_as_rgb(image)
+        return np.ascontiguousarray(rgba[None, ..., :3])
 
 
 def interleaved(shaped: Array) -> Array:
