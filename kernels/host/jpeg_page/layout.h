@@ -19,6 +19,13 @@ constexpr int column_of(int band) { return orientation_of(band) & kHL ? side_of(
 
 enum class ColourSpace { kGray, kYcbcr, kRgb, kCmyk, kYcck };
 
+constexpr bool has_ycbcr(ColourSpace space) {
+  return space == ColourSpace::kYcbcr || space == ColourSpace::kYcck;
+}
+// Channels from this one on are 255 minus what they were. A JPEG stores its inks inverted, and YCCK inverts
+// the first three once more.
+constexpr int first_inverted(ColourSpace space) { return space == ColourSpace::kCmyk ? 0 : 3; }
+
 using Steps = std::array<std::uint16_t, 64>;
 using Shifts = std::array<std::uint8_t, kBands>;
 

@@ -7,7 +7,7 @@ namespace gpc::jpeg_page {
 
 // The most blocks a side in a BlockJob, which are whole chunks of every band.
 constexpr int kJobBlocks = 32;
-// The most columns in a PixelJob.
+// The most columns in a PixelJob, counted in the picture before it is reduced.
 constexpr int kJobWidth = 1024;
 
 // One component's DC coefficients and AC maps.

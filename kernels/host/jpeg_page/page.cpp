@@ -131,7 +131,8 @@ void JpegPage::decode(const StoredPayload& stored, std::uint64_t first_substream
                       ThreadPool& pool) const {
   const Needs needs(layout, first_substream, reduce, out.rect);
   const DecodedCoefficients coefficients(layout, needs, stored, pool);
-  for_pieces(out.rect, pool.size() > 1 ? kSharedJobHeight : kLoneJobHeight, kJobWidth, pool, [&](Rect rect) {
+  const int job_height = pool.size() > 1 ? kSharedJobHeight : kLoneJobHeight;
+  for_pieces(out.rect, job_height >> reduce, kJobWidth >> reduce, pool, [&](Rect rect) {
     loops().make_pixels({layout.colour_space, needs.planes, coefficients.components, &out, rect});
   });
 }

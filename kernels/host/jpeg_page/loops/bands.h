@@ -21,12 +21,16 @@ class Strips {
     return strip(band).row(block_row * side % 8 + v % side) + (block_column - origin_) * side + u % side;
   }
 
-  // Fills the strips that start with this row of blocks, or if `all`, every strip that holds it.
+  // Fills the strips that start with this row of blocks, or if `all`, every strip that holds it. All calls
+  // must name the same columns.
   void unpack(int block_row, int x0, int x1, int bands, bool all) {
     for (int band = 1; band < bands; ++band) {
       const int side = side_of(band), y = block_row * side, x = x0 * side & -16;
-      if (all || y % 8 == 0)
-        unpack_strip(maps_[band], y & -8, x, x1 * side, strip(band).from(x - origin_ * side));
+      if (!all && y % 8) continue;
+      // Smooth or cut pictures have long runs of empty strips, and only the first needs its zeros written.
+      const bool empty = is_empty(maps_[band], y & -8, x, x1 * side);
+      if (std::exchange(holds_zeros_[band], empty) && empty) continue;
+      unpack_strip(maps_[band], y & -8, x, x1 * side, strip(band).from(x - origin_ * side));
     }
   }
 
@@ -42,6 +46,14 @@ class Strips {
  private:
   static_assert(Blocks % 16 == 0);
 
+  static bool is_empty(const BandMaps& band, int y, int x0, int x1) {
+    Word occupied = 0;
+    band.for_chunks(y, x0, x1, [&](const ChunkMaps& maps, const Shape& shape, int block_row, int, int, int) {
+      occupied |= maps.occupied & shape.row_slots[block_row];
+    });
+    return !occupied;
+  }
+
   GPC_INLINE Strip<std::int16_t> strip(int band) {
     constexpr int kSidesBefore[kBands] = {0, 1, 2, 3, 4, 6, 8, 10, 14, 18};
     return {values_ + 8 * Blocks * kSidesBefore[band], Blocks * side_of(band)};
@@ -49,6 +61,7 @@ class Strips {
 
   alignas(32) std::int16_t values_[8 * Blocks * 22];
   BandMaps maps_[kBands];
+  bool holds_zeros_[kBands] = {};
   int origin_;
 };
 

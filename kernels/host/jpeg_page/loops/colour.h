@@ -123,12 +123,11 @@ void write_row(ColourSpace space, RowsIn from, int count, const RowOut out) {
   }
 #endif
   std::uint8_t rgb[3 * kJobWidth];
-  if (space == ColourSpace::kYcbcr || space == ColourSpace::kYcck) {
+  if (has_ycbcr(space)) {
     ycbcr_to_planes(from, count, rgb, kJobWidth);
     for (int c = 0; c < 3; ++c) from[c] = rgb + c * kJobWidth;
   }
-  // A JPEG's inks are stored inverted. YCCK inverts the first three once more.
   if (space == ColourSpace::kGray) return scatter_row<1>(from, 1, count, out);
   if (space <= ColourSpace::kRgb) return scatter_row<3>(from, 3, count, out);
-  scatter_row<4>(from, space == ColourSpace::kYcck ? 3 : 0, count, out);
+  scatter_row<4>(from, first_inverted(space), count, out);
 }
