@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import gpucodec
-from gpucodec import _backends
+from gpucodec._backends.cuda import working_gpu
 from gpucodec._backends.cuda.driver import Gpu
 
 from . import cuda_counts, images, report
@@ -126,11 +126,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     if arguments.counts:
         return cuda_counts.run(pictures, timer)
-    working, problems = _backends.survey_devices()
-    if not working:
-        print(f"No GPU can be timed: {problems[0]} With --counts, none is needed.", file=sys.stderr)
+    try:
+        gpu, batch = working_gpu(None), pictures * arguments.copies
+    except gpucodec.BackendError as error:
+        print(f"No GPU can be timed: {error} With --counts, none is needed.", file=sys.stderr)
         return 1
-    gpu, batch = working[0], pictures * arguments.copies
     print(f"{gpu}; {report.machine()}. A batch of {len(batch)} Kodak images; {timer}.\n")
     with gpu.current():
         same = _speeds(gpu.cupy, batch, timer)

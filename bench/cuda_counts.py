@@ -14,7 +14,7 @@ import numpy as np
 
 import gpucodec
 from gpucodec import _backends
-from gpucodec._backends.cuda import modules, tables
+from gpucodec._backends.cuda import modules
 from gpucodec._format.transforms import DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS
 
 from . import images, report
@@ -49,7 +49,7 @@ def _support(name: str) -> ModuleType:
 
 def _count(pictures: Sequence[np.ndarray]) -> dict[tuple[str, str], Any]:
     counted = {}
-    with _support("emulator").emulated_gpu(build="counting") as gpu:
+    with _support("emulator").emulated_gpu(build="watched") as gpu:
         resident = [gpu.cupy.asarray(picture) for picture in pictures]
         for mode, options in MODES.items():
             gpu.counts.clear()
@@ -73,7 +73,7 @@ def _occupancy(threads: int, registers: int, shared: int) -> float:
 def _print_kernels(counted: dict[tuple[str, str], Any], pixels: int) -> None:
     rows = []
     for mode, transform in _TRANSFORMS.items():
-        for module in (tables.module_of(transform), tables.MAPS):
+        for module in (transform.name if transform.steps else "dct", "maps"):
             kernels, threads = _compiled(module), modules.all_modules()[module].threads
             for counts in (counted[mode, direction] for direction in _DIRECTIONS):
                 for name in filter(kernels.__contains__, counts.launches):

@@ -23,10 +23,12 @@ __all__ = [
     "on_device",
     "on_gpu",
     "select",
-    "survey_devices",
 ]
 
 NAMES = ("auto", "cuda", "native", "numpy")
+
+_unusable: dict[int, str] = {}
+"""What was wrong with each GPU that work on files has tried and passed over."""
 
 
 @cache
@@ -82,7 +84,7 @@ def select(name: str, data: object = None, device: str = "cpu", stream: object =
     if name == "cuda" or (name == "auto" and gpu):
         from . import cuda
 
-        return cuda.open_backend(host_coder(), _host(host_name()), data, device, stream)
+        return cuda.open_backend(data, device, stream)
     if gpu:
         raise ArgumentError(f"backend={name!r} works on the CPU, but the data is on a GPU. Use 'auto'.")
     if stream is not None:
@@ -90,35 +92,59 @@ def select(name: str, data: object = None, device: str = "cpu", stream: object =
     return _host(host_name() if name == "auto" else name)
 
 
-def survey_devices() -> tuple[list["Gpu"], list[str]]:
-    """The GPUs that work, and why there are no more. Starts CUDA."""
-    from . import cuda
+def _candidates() -> list[int]:
+    """The GPUs that CUDA sees, without those that have been passed over."""
+    from .cuda import driver
 
-    return cuda.survey(host_coder(), _host(host_name()))
+    return [index for index in range(driver.count_devices(driver.load())) if index not in _unusable]
 
 
-def choose_for_files(name: str) -> tuple[str, str | None]:
-    """Resolves "auto" for work on files: the GPU if one works, or else the CPU and the reason."""
+def _working_gpu(number: int) -> "Gpu":
+    """The GPU whose turn it is, counting round those that may work. Only that one is opened, if it works."""
+    from .cuda import working_gpu
+
+    while candidates := _candidates():
+        index = candidates[number % len(candidates)]
+        try:
+            return working_gpu(index)
+        except BackendError as error:
+            _unusable[index] = str(error)
+    raise BackendError(_unusable[min(_unusable)])
+
+
+def choose_for_files(name: str, own_device: bool = False) -> tuple[str, str | None]:
+    """Resolves "auto" for work on files: "cuda" if a GPU works, or else the CPU's back end and the reason.
+
+    With `own_device`, only the thread's current GPU is tried. That is for one of several processes on a
+    machine, each of which has been given a GPU and must leave its neighbours' alone.
+    """
     if name not in ("auto", "cuda"):
         return select(name).name, None
-    working, problems = survey_devices()
-    if working:
-        return "cuda", None
-    if name == "cuda":
-        raise BackendError(problems[0])
-    return host_name(), problems[0]
+    from .cuda import working_gpu
+
+    try:
+        if own_device:
+            working_gpu(None)
+        else:
+            _unusable.clear()  # a device that was busy may be free by now
+            _working_gpu(0)
+    except BackendError as error:
+        if name == "cuda":
+            raise
+        return host_name(), str(error)
+    return "cuda", None
 
 
 def device_count() -> int:
-    """The usable GPUs."""
-    return len(survey_devices()[0])
+    """How many GPUs may work, as far as is known. It opens none."""
+    try:
+        return len(_candidates())
+    except BackendError:
+        return 0
 
 
 @contextmanager
-def on_device(index: int) -> Iterator[None]:
-    """Makes a GPU the current one for this thread. Only the usable ones are counted."""
-    working, problems = survey_devices()
-    if not 0 <= index < len(working):
-        raise BackendError(" ".join([f"there is no usable GPU {index}, of {len(working)}.", *problems]))
-    with working[index].current():
+def on_device(number: int) -> Iterator[None]:
+    """Makes a GPU the current one for this thread. `number` counts round the GPUs that work."""
+    with _working_gpu(number).current():
         yield

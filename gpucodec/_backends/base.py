@@ -11,6 +11,7 @@ import numpy as np
 from .._coders.base import Part, Payload, Precoded, StoredPayload
 from .._errors import ArgumentError, Error
 from .._format.geometry import Plan
+from .masked import unmasked
 from .resizing import ResizeJob
 
 Array: TypeAlias = Any
@@ -21,6 +22,8 @@ _DLPACK_CUDA = (2, 13)
 
 def on_gpu(value: object) -> bool:
     """Whether an array lives on a CUDA device. Asks only the array, so CUDA is not started."""
+    if type(value).__module__ == "cupy" and hasattr(value, "strides"):
+        return True  # its __dlpack_device__ would open the thread's current device
     where = getattr(value, "__dlpack_device__", None)
     if where is not None and not isinstance(value, type):
         try:
@@ -93,11 +96,11 @@ class Backend(ABC):
         """The caller's samples as an array in native byte order."""
         if type(value) is np.ndarray:
             array = value
-        elif isinstance(value, np.ndarray) and hasattr(value, "mask"):
-            raise ArgumentError("a masked array would lose its mask. Pass array.filled(value) instead.")
         else:
             try:
-                array = np.asarray(value)
+                array = unmasked(value)
+            except ArgumentError:
+                raise
             except (TypeError, ValueError, RuntimeError) as error:
                 raise ArgumentError(f"cannot read a {type(value).__name__} as an array: {error}") from error
         if not array.dtype.isnative or not array.flags.aligned:

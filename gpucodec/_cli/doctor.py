@@ -10,8 +10,7 @@ import numpy as np
 
 from .. import _backends, decode, decode_batch, encode, encode_batch
 from .._api.checks import thread_count
-from .._backends.cuda import driver, modules, run_check, verify
-from .._backends.cuda.backend import CudaBackend
+from .._backends.cuda import backend_on, driver, modules, run_check, verify
 from .._errors import BackendError
 from .._extension import missing_extension
 from .._format.transforms import TRANSFORMS
@@ -63,12 +62,13 @@ def _examine(cupy: Any, index: int) -> bool:
     try:
         gpu = driver.gpu_at(cupy, index)
         _row(f"cuda:{index}", f"{gpu.name}, compute capability {gpu.capability}, {size(gpu.memory)}")
-        device = CudaBackend(gpu, _backends.host_coder(), resident=False)
+        device = backend_on(gpu, resident=False)
         host = _backends.select(_backends.host_name())
         faults = []
         for transform in TRANSFORMS.values():
             differences = (verify.difference(device, host, transform, dtype) for dtype in _CHECKED_DTYPES)
-            faults.append(next(filter(None, differences), None))
+            with device.active():
+                faults.append(next(filter(None, differences), None))
             _row(f"  {transform.name}", f"FAILED: {faults[-1]}" if faults[-1] else "the same as on the CPU")
         with gpu.current():
             for name, module in modules.all_modules().items():

@@ -8,17 +8,17 @@
 template <int kChannels>
 class Samples {
  public:
-  __device__ Samples(const Item& item, const Place& place)
-      : base_(item.samples + place.picture * item.picture_stride + place.channel * item.channel_stride),
-        channel_stride_(item.channel_stride),
-        row_stride_(item.row_stride),
-        column_stride_(item.column_stride),
-        gain_q30_(item.geometry->gain_q30),
-        gain_(item.geometry->gain),
-        type_(item.geometry->type),
-        offset_(item.geometry->offset),
-        low_(item.geometry->low - offset_),
-        high_(item.geometry->high - offset_) {}
+  __device__ Samples(const LayerRecord& record, const Place& place)
+      : base_(record.samples + place.picture * record.picture_stride + place.channel * record.channel_stride),
+        channel_stride_(record.channel_stride),
+        row_stride_(record.row_stride),
+        column_stride_(record.column_stride),
+        gain_q30_(record.geometry->gain_q30),
+        gain_(record.geometry->gain),
+        type_(record.geometry->type),
+        offset_(record.geometry->offset),
+        low_(record.geometry->low - offset_),
+        high_(record.geometry->high - offset_) {}
 
   __device__ void load(int y, int x, int (&pixel)[kChannels]) const {
     read(y, x, pixel);

@@ -71,15 +71,15 @@ __device__ void transform_line(float* line) {
 template <int kChannels>
 class Tile {
  public:
-  __device__ Tile(const Item& item, int block, int depth)
-      : geometry_(*item.geometry),
+  __device__ Tile(const LayerRecord& record, int block, int depth)
+      : geometry_(*record.geometry),
         low_(geometry_.levels[depth]),
         picture_(geometry_.levels[geometry_.reduce]),
         depth_(depth),
         side_log2_(depth - geometry_.reduce),
         place_(find_place<kChannels>(geometry_, low_, block, true)),
-        coefficients_(coefficients_of<float>(item, place_.picture)),
-        samples_(item, place_),
+        coefficients_(coefficients_of<float>(record, place_.picture)),
+        samples_(record, place_),
         y0_(place_.down * kTileHeight),
         x0_(place_.across * kTileWidth),
         height_(min(kTileHeight >> side_log2_, low_.height - (y0_ >> side_log2_)) << side_log2_),
@@ -190,31 +190,31 @@ class Tile {
 };
 
 template <int kChannels>
-__device__ Tile<kChannels> find_tile(const Item* items, const int* starts, int count, int depth) {
+__device__ Tile<kChannels> find_tile(const LayerRecord* records, const int* starts, int count) {
   const int index = find_item(starts, count);
-  return Tile<kChannels>(items[index], blockIdx.x - starts[index], depth);
+  return Tile<kChannels>(records[index], blockIdx.x - starts[index], records[index].level);
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    dct_forward(const Item* items, const int* starts, int count, int depth) {
+    dct_forward(const LayerRecord* records, const int* starts, int count) {
   __shared__ float tile[kPlane];
-  find_tile<1>(items, starts, count, depth).forward(tile);
+  find_tile<1>(records, starts, count).forward(tile);
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    dct_forward_colour(const Item* items, const int* starts, int count, int depth) {
+    dct_forward_colour(const LayerRecord* records, const int* starts, int count) {
   __shared__ float tile[3 * kPlane];
-  find_tile<3>(items, starts, count, depth).forward(tile);
+  find_tile<3>(records, starts, count).forward(tile);
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    dct_inverse(const Item* items, const int* starts, int count, int depth) {
+    dct_inverse(const LayerRecord* records, const int* starts, int count) {
   __shared__ float tile[kPlane];
-  find_tile<1>(items, starts, count, depth).inverse(tile);
+  find_tile<1>(records, starts, count).inverse(tile);
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    dct_inverse_colour(const Item* items, const int* starts, int count, int depth) {
+    dct_inverse_colour(const LayerRecord* records, const int* starts, int count) {
   __shared__ float tile[3 * kPlane];
-  find_tile<3>(items, starts, count, depth).inverse(tile);
+  find_tile<3>(records, starts, count).inverse(tile);
 }

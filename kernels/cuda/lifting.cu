@@ -145,20 +145,20 @@ __device__ void lift_columns(Value* tile, int begin, int end, int length) {
 template <int kChannels>
 class Tile {
  public:
-  __device__ Tile(const Item& item, int block, int level)
-      : item_(item),
-        geometry_(*item.geometry),
+  __device__ Tile(const LayerRecord& record, int block, int level)
+      : record_(record),
+        geometry_(*record.geometry),
         bands_(geometry_.levels[level]),
         finer_(geometry_.levels[max(level - 1, geometry_.reduce)]),
         outermost_(level <= geometry_.reduce + 1),
         place_(find_place<kChannels>(geometry_, bands_, block, outermost_)),
-        coefficients_(coefficients_of<Value>(item, place_.picture)),
+        coefficients_(coefficients_of<Value>(record, place_.picture)),
         rows_(place_.down, kTileHeight, bands_.y0, bands_.height, finer_.full_height),
         columns_(place_.across, kTileWidth, bands_.x0, bands_.width, finer_.full_width) {}
 
   __device__ void forward(Value* tile) const {
     if (geometry_.depth == 0) return convert<kForward>();
-    const Samples<kChannels> samples(item_, place_);
+    const Samples<kChannels> samples(record_, place_);
     for (int i = threadIdx.x; i < rows_.length * kPitch; i += kThreads) {
       const int y = i / kPitch, x = i % kPitch;
       if (x >= columns_.length) continue;
@@ -192,7 +192,7 @@ class Tile {
     __syncthreads();
     if (rows_.split) lift_columns<kInverse, kChannels>(tile, 0, columns_.length, rows_.length);
     if (columns_.split) lift_rows<kInverse, kChannels>(tile, rows_.begin, rows_.end, columns_.length);
-    const Samples<kChannels> samples(item_, place_);  // not sooner: the lifting needs its registers
+    const Samples<kChannels> samples(record_, place_);  // not sooner: the lifting needs its registers
 #pragma unroll 1
     for (int i = threadIdx.x; i < (rows_.end - rows_.begin) * kTileWidth; i += kThreads) {
       const int y = rows_.begin + i / kTileWidth, x = columns_.begin + i % kTileWidth;
@@ -220,7 +220,7 @@ class Tile {
   // With no level to lift, the low band is the picture.
   template <int kDirection>
   __device__ void convert() const {
-    const Samples<kChannels> samples(item_, place_);
+    const Samples<kChannels> samples(record_, place_);
 #pragma unroll 1
     for (int i = threadIdx.x; i < kTileHeight * kTileWidth / 4; i += kThreads) {
       const int y = place_.down * (kTileHeight / 2) + i / (kTileWidth / 2);
@@ -239,7 +239,7 @@ class Tile {
     }
   }
 
-  const Item& item_;
+  const LayerRecord& record_;
   const Geometry& geometry_;
   const Level &bands_, &finer_;
   const bool outermost_;
@@ -249,31 +249,31 @@ class Tile {
 };
 
 template <int kChannels>
-__device__ Tile<kChannels> find_tile(const Item* items, const int* starts, int count, int level) {
+__device__ Tile<kChannels> find_tile(const LayerRecord* records, const int* starts, int count) {
   const int index = find_item(starts, count);
-  return Tile<kChannels>(items[index], blockIdx.x - starts[index], level);
+  return Tile<kChannels>(records[index], blockIdx.x - starts[index], records[index].level);
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    lift_forward(const Item* items, const int* starts, int count, int level) {
+    lift_forward(const LayerRecord* records, const int* starts, int count) {
   __shared__ Value tile[kPlane];
-  find_tile<1>(items, starts, count, level).forward(tile);
+  find_tile<1>(records, starts, count).forward(tile);
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    lift_forward_colour(const Item* items, const int* starts, int count, int level) {
+    lift_forward_colour(const LayerRecord* records, const int* starts, int count) {
   __shared__ Value tile[3 * kPlane];
-  find_tile<3>(items, starts, count, level).forward(tile);
+  find_tile<3>(records, starts, count).forward(tile);
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    lift_inverse(const Item* items, const int* starts, int count, int level) {
+    lift_inverse(const LayerRecord* records, const int* starts, int count) {
   __shared__ Value tile[kPlane];
-  find_tile<1>(items, starts, count, level).inverse(tile);
+  find_tile<1>(records, starts, count).inverse(tile);
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    lift_inverse_colour(const Item* items, const int* starts, int count, int level) {
+    lift_inverse_colour(const LayerRecord* records, const int* starts, int count) {
   __shared__ Value tile[3 * kPlane];
-  find_tile<3>(items, starts, count, level).inverse(tile);
+  find_tile<3>(records, starts, count).inverse(tile);
 }

@@ -1,26 +1,8 @@
 // Resizing, as gpucodec/_backends/numpy/resize.py states it. A thread makes one pixel, in every channel.
 #include "common.cuh"
+#include "resize_record.h"
 
-// An array of [channel, row, column], with strides in bytes.
-struct Planes {
-  char* data;
-  i64 channel_stride, row_stride, column_stride;
-};
-
-// For each sample of the result, the table holds its first source sample and then `taps` weights.
-// Nearest has no weights.
-struct Axis {
-  i64 table, taps, length;
-};
-
-struct Job {
-  Planes source, target;
-  Axis rows, columns;
-  i64 channels, type;
-  const char* lookup;  // null, or the target's value for each channel and byte
-  i64 lookup_size;
-};
-
+static_assert(kThreads == kResizeThreads, "the host counts the blocks");
 constexpr int kOne = 1 << kWeightBits;
 
 // A sum of weighted integers.
@@ -53,7 +35,7 @@ __device__ void copy_item(const char* from, char* to) {
   *reinterpret_cast<Bits*>(to) = *reinterpret_cast<const Bits*>(from);
 }
 
-__device__ inline void copy_item(const char* from, char* to, i64 size) {
+__device__ inline void copy_item(const char* from, char* to, int size) {
   if (size == 1) copy_item<unsigned char>(from, to);
   if (size == 2) copy_item<unsigned short>(from, to);
   if (size == 4) copy_item<u32>(from, to);
@@ -61,39 +43,40 @@ __device__ inline void copy_item(const char* from, char* to, i64 size) {
 }
 
 template <class S>
-__device__ void make_pixel(const Job& job, const int* row, const int* column, char* to) {
-  const char* from = job.source.data + row[0] * job.source.row_stride + column[0] * job.source.column_stride;
+__device__ void make_pixel(const ResizeRecord& job, const int* row, const int* column, char* to) {
+  const char* from = job.source + row[0] * job.source_strides.row + column[0] * job.source_strides.column;
   for (int channel = 0; channel < job.channels; ++channel) {
     Sum<S> across;
-    for (int x = 0; x < job.columns.taps; ++x) {
+    for (int x = 0; x < job.column_taps; ++x) {
       Sum<S> down;
-      for (int y = 0; y < job.rows.taps; ++y)
-        down.add(*reinterpret_cast<const S*>(from + y * job.source.row_stride + x * job.source.column_stride),
-                 row[1 + y]);
+      for (int y = 0; y < job.row_taps; ++y)
+        down.add(
+            *reinterpret_cast<const S*>(from + y * job.source_strides.row + x * job.source_strides.column),
+            row[1 + y]);
       across.add(down.rounded(), column[1 + x]);
     }
     if (job.lookup) {
-      const int byte = job.rows.taps ? int(across.rounded()) : *reinterpret_cast<const unsigned char*>(from);
+      const int byte = job.row_taps ? int(across.rounded()) : *reinterpret_cast<const unsigned char*>(from);
       copy_item(job.lookup + (256 * channel + byte) * job.lookup_size, to, job.lookup_size);
-    } else if (job.rows.taps) {
+    } else if (job.row_taps) {
       *reinterpret_cast<S*>(to) = across.rounded();
     } else {
       copy_item(from, to, sizeof(S));
     }
-    from += job.source.channel_stride, to += job.target.channel_stride;
+    from += job.source_strides.channel, to += job.target_strides.channel;
   }
 }
 
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
-    resize(const Job* jobs, const int* starts, int count, const int* tables) {
+    resize(const ResizeRecord* jobs, const int* starts, int count) {
   const int item = find_item(starts, count);
-  const Job& job = jobs[item];
+  const ResizeRecord& job = jobs[item];
   const i64 pixel = i64(blockIdx.x - starts[item]) * kThreads + threadIdx.x;
-  const i64 y = pixel / job.columns.length, x = pixel - y * job.columns.length;
-  if (y >= job.rows.length) return;
-  const int* row = tables + job.rows.table + y * (1 + job.rows.taps);
-  const int* column = tables + job.columns.table + x * (1 + job.columns.taps);
-  char* to = job.target.data + y * job.target.row_stride + x * job.target.column_stride;
+  const i64 y = pixel / job.width, x = pixel - y * job.width;
+  if (y >= job.height) return;
+  const int* row = job.rows + y * (1 + job.row_taps);
+  const int* column = job.columns + x * (1 + job.column_taps);
+  char* to = job.target + y * job.target_strides.row + x * job.target_strides.column;
   // In the order of TYPES in gpucodec/_backends/resizing.py.
   if (job.type == 0) make_pixel<unsigned char>(job, row, column, to);
   if (job.type == 1) make_pixel<signed char>(job, row, column, to);

@@ -1,60 +1,11 @@
-// What the host tells a kernel. gpucodec/_backends/cuda/tables.py fills these in, field for field.
+// How the kernels of a layer find their way in its records.
 #pragma once
 
 #include "common.cuh"
+#include "records.h"
 
 enum Orientation { kLL, kHL, kLH, kHH };
 enum SampleType { kUint8, kInt8, kUint16, kInt16, kInt32 };
-
-// The span of one level that the device holds. Each band is [channel][height][width].
-struct Level {
-  i64 band[4];  // where each orientation starts among a picture's coefficients
-  int y0, x0, height, width;
-  int full_height, full_width;  // of the level's whole low band
-  int tiles_down, tiles_across;
-
-  // (y, x) counts from the span's corner.
-  __device__ i64 at(int orientation, int channel, int y, int x) const {
-    return band[orientation] + (i64(channel) * height + y) * width + x;
-  }
-};
-
-struct Geometry {
-  Level levels[kMaxLevels + 1];
-  i64 coefficients;  // in each picture
-  i64 gain_q30;      // undoes the gain of the low band at level `reduce`
-  float gain;
-  int chunks, channels, colour, depth, reduce, reversible;
-  int type, low, high, offset;
-};
-
-struct Chunk {
-  int channel, y, x;
-  float scale;  // the quantiser's factor, in the direction of the work
-  unsigned char level, orientation, height, width, shift;
-};
-
-// Where a chunk's maps are, as in gpucodec/_format/maps.py.
-struct Held {
-  i64 offset;
-  unsigned char top, low, refined;
-};
-
-// One layer of one file.
-struct Item {
-  const Geometry* geometry;
-  const Chunk* chunks;
-  char* samples;
-  i64 picture_stride, channel_stride, row_stride, column_stride;  // in bytes
-  void* coefficients;                                             // int if reversible, else float
-  Held* held;                                                     // [picture][chunk]
-  const u64* words;                                               // a decoder's maps
-  i64 word_count;
-};
-
-static_assert(sizeof(Geometry) == kGeometryBytes && sizeof(Chunk) == kChunkBytes &&
-                  sizeof(Held) == kHeldBytes && sizeof(Item) == kItemBytes,
-              "tables.py and tables.cuh disagree");
 
 // A block's tile. Blocks run through [picture][group of channels][down][across].
 struct Place {
@@ -71,6 +22,6 @@ __device__ Place find_place(const Geometry& geometry, const Level& level, int bl
 }
 
 template <class T>
-__device__ T* coefficients_of(const Item& item, int picture) {
-  return static_cast<T*>(item.coefficients) + picture * item.geometry->coefficients;
+__device__ T* coefficients_of(const LayerRecord& record, int picture) {
+  return static_cast<T*>(record.coefficients) + picture * record.geometry->coefficients;
 }

@@ -14,7 +14,8 @@ BUILD = os.environ.get("GPUCODEC_EMULATOR_BUILD", "plain")
 
 
 def _places(*orders):
-    emulated = [pytest.param(order, marks=pytest.mark.emulated) for order in orders]
+    marks = {"shuffled": [pytest.mark.emulated]}
+    emulated = [pytest.param(o, marks=marks.get(o, [pytest.mark.emulated, pytest.mark.slow])) for o in orders]
     return [*emulated, pytest.param("gpu", marks=pytest.mark.gpu)]
 
 

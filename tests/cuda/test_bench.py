@@ -18,6 +18,7 @@ def bench(monkeypatch, tmp_path):
     return lambda: importlib.import_module("bench.cuda").main(flags)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("cupy")
 def test_whole_calls_are_verified_and_each_stage_is_timed(bench, capsys):
     assert bench() == 0

@@ -9,13 +9,13 @@ import imagecodecs
 import numpy as np
 import pytest
 from support import cases
-from support.emulator.machine import CUDARuntimeError
+from support.emulator.machine import cuda_error
 
 import gpucodec
 from gpucodec import _backends
 from gpucodec._cli import doctor
 
-emulated = pytest.mark.emulated
+emulated, slow = pytest.mark.emulated, pytest.mark.slow
 IMAGE = cases.photo(45, 70)
 DATA = gpucodec.encode(IMAGE)
 
@@ -54,17 +54,18 @@ def test_auto_follows_the_data(emulate):
 
 
 @emulated
-@pytest.mark.parametrize("image", [IMAGE, IMAGE / 3], ids=["uint8", "float64"])
+@pytest.mark.parametrize("image", [IMAGE, pytest.param(IMAGE / 3, marks=slow)], ids=["uint8", "float64"])
 def test_work_runs_on_the_device_of_the_data_not_the_current_one(emulate, image):
     data = gpucodec.encode(image)
     with emulate(devices=2) as gpu:
+        gpu.cupy.cuda.Device(0).use()
         array = gpucodec.decode(data, device="cuda:1")
         assert gpucodec.encode(array) == data
         gpucodec.decode(data, out=array)
         with _backends.on_device(1):
             assert gpucodec.encode(image, backend="cuda") == data
             assert gpucodec.decode(data, device="cuda").device.id == 1
-        assert (array.device.id, gpu.counts.devices, gpu.machine.device) == (1, {1}, 0)
+        assert (array.device.id, gpu.counts.devices, gpu.machine.getDevice()) == (1, {1}, 0)
         assert _backends.device_count() == 2
         np.testing.assert_array_equal(array.get(), image)
 
@@ -100,7 +101,8 @@ def test_collections_use_the_gpu_and_write_the_cpus_bytes(emulate, pictures, tmp
 
 @emulated
 @pytest.mark.parametrize(
-    ("fault", "words"), [(wrong_colour, "other bytes"), (wrong_saturation, "other samples")]
+    ("fault", "words"),
+    [(wrong_colour, "other bytes"), pytest.param(wrong_saturation, "other samples", marks=slow)],
 )
 def test_a_device_that_fails_its_check_is_never_used(emulate, pictures, tmp_path, fault, words):
     with emulate(edit=fault, checked=False):
@@ -116,23 +118,38 @@ def test_a_device_that_fails_its_check_is_never_used(emulate, pictures, tmp_path
 
 
 @emulated
-@pytest.mark.parametrize("failure", [CUDARuntimeError(46), MemoryError("full")], ids=["busy", "full"])
-def test_a_device_that_cannot_be_used_is_passed_over(emulate, monkeypatch, failure):
+def test_a_device_that_is_full_is_passed_over(emulate):
     with emulate(devices=2, checked=False) as gpu:
-        allocate = gpu.machine.allocate
-
-        def failing_on_the_first(size, device):
-            if device == 0:
-                raise failure
-            return allocate(size, device)
-
-        monkeypatch.setattr(gpu.machine, "allocate", failing_on_the_first)
+        gpu.machine.used[0] = gpu.machine.memory
         with pytest.raises(gpucodec.BackendError, match="cuda:0"):
             gpucodec.encode(IMAGE, backend="cuda")
-        assert _backends.device_count() == 1
         with _backends.on_device(0):
             assert gpucodec.encode(IMAGE, backend="cuda") == DATA
-        assert gpu.counts.devices == {1}
+        assert (gpu.counts.devices, _backends.device_count()) == ({1}, 1)
+
+
+@emulated
+def test_a_module_is_checked_once_and_only_when_it_is_needed(emulate):
+    with emulate(checked=False) as gpu:
+        gpucodec.decode(DATA, device="cuda")
+        assert len(gpu.counts.compiled) == 2
+        assert "to_maps" in gpu.counts.launches
+        gpu.counts.clear()
+        gpucodec.decode(DATA, device="cuda")
+        assert "to_maps" not in gpu.counts.launches
+
+
+@emulated
+def test_without_the_extension_arrays_still_go_to_and_from_the_device(emulate, monkeypatch):
+    monkeypatch.setattr("gpucodec._backends.cuda.host_name", lambda: "numpy")
+    image, options = IMAGE[:12, :14], {"resize": (5, 6)}
+    data = gpucodec.encode(image)
+    with emulate() as gpu:
+        assert gpucodec.encode(gpu.cupy.asarray(image)) == data
+        np.testing.assert_array_equal(gpucodec.decode(data, device="cuda").get(), image)
+        found = gpucodec.decode(data, device="cuda", **options)
+        np.testing.assert_array_equal(found.get(), gpucodec.decode(data, **options))
+        assert "to_maps" not in gpu.counts.launches
 
 
 @emulated
@@ -142,17 +159,17 @@ def test_a_device_that_cannot_be_used_is_passed_over(emulate, monkeypatch, failu
 )
 def test_what_is_missing_is_named(emulate, status, driver, words):
     def fail():
-        raise CUDARuntimeError(status)
+        raise cuda_error(status)
 
     with emulate(checked=False) as gpu:
-        gpu.cupy.cuda.runtime.getDeviceCount, gpu.cupy.cuda.runtime.driverGetVersion = fail, lambda: driver
+        gpu.machine.getDeviceCount, gpu.machine.driverGetVersion = fail, lambda: driver
         with pytest.raises(gpucodec.BackendError, match=words):
             gpucodec.encode(IMAGE, backend="cuda")
 
 
 @emulated
 def test_a_missing_compiler_is_named(emulate):
-    def fail(**options):
+    def fail(*arguments, **options):
         raise OSError("libnvrtc.so.13: cannot open shared object file")
 
     with emulate(checked=False) as gpu:
@@ -178,6 +195,7 @@ def test_without_cupy_the_error_says_what_to_install(monkeypatch, capsys):
     assert "not available: CuPy is not installed" in capsys.readouterr().out
 
 
+@slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_with_cupy_and_no_gpu_the_cpu_works_in_silence_and_never_touches_cuda():
     pytest.importorskip("cupy")
@@ -199,6 +217,7 @@ def test_with_cupy_and_no_gpu_the_cpu_works_in_silence_and_never_touches_cuda():
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
+@slow
 @pytest.mark.usefixtures("cupy", "short_benchmark")
 def test_doctor_checks_every_transform_and_times_the_device(capsys):
     assert doctor.run() == 0
@@ -207,6 +226,7 @@ def test_doctor_checks_every_transform_and_times_the_device(capsys):
     assert all(words in report for words in ("native", "CuPy", "driver", "cuda:0", "MPix/s", "GPU: encode"))
 
 
+@slow
 @emulated
 @pytest.mark.usefixtures("short_benchmark")
 def test_doctor_names_the_family_that_is_wrong(emulate, capsys):

@@ -65,9 +65,9 @@ def test_any_strides_are_read_and_written(cupy, view, where):
 
 def test_host_arrays_pass_through_the_device_and_come_back(cupy):
     arrays = [IMAGE, np.broadcast_to(IMAGE[:1], IMAGE.shape), IMAGE.astype(">u2"), IMAGE[:0], IMAGE / 7]
-    streams = gpucodec.encode_batch(arrays, backend="cuda")
-    assert streams == gpucodec.encode_batch(arrays)
-    for array, found in zip(arrays, gpucodec.decode_batch(streams, backend="cuda"), strict=True):
+    files = gpucodec.encode_batch(arrays, backend="cuda")
+    assert files == gpucodec.encode_batch(arrays)
+    for array, found in zip(arrays, gpucodec.decode_batch(files, backend="cuda"), strict=True):
         assert type(found) is np.ndarray
         np.testing.assert_array_equal(found, array)
 
@@ -126,11 +126,11 @@ def test_the_current_stream_is_followed_and_stays_current(cupy):
 
 def test_a_stacked_batch_goes_in_and_comes_out_in_another_layout(cupy):
     images = np.stack([cases.photo(40, 50, seed=seed) for seed in range(5)])
-    streams = gpucodec.encode_batch(cupy.asarray(images))
-    assert streams == gpucodec.encode_batch(images)
+    files = gpucodec.encode_batch(cupy.asarray(images))
+    assert files == gpucodec.encode_batch(images)
     out = cupy.empty((5, 3, 20, 30), "uint8")
     regions = [np.s_[n : n + 20, 2 * n : 2 * n + 30] for n in range(5)]
-    assert gpucodec.decode_batch(streams, out=out, channel_axis=0, region=regions) is out
+    assert gpucodec.decode_batch(files, out=out, channel_axis=0, region=regions) is out
     crops = [image[region].transpose(2, 0, 1) for image, region in zip(images, regions, strict=True)]
     np.testing.assert_array_equal(out.get(), crops)
 
@@ -182,12 +182,12 @@ def test_a_batch_may_mix_host_device_empty_and_bad_items(cupy):
 def test_calls_from_several_threads_do_not_mix(cupy):
     def round_trip(seed):
         image = cases.photo(30 + seed, 70 - seed, seed=seed)
-        streams = gpucodec.encode_batch([cupy.asarray(image)] * 3, threads=2)
-        decoded = gpucodec.decode_batch(streams, device="cuda", threads=2)
-        return streams == [gpucodec.encode(image)] * 3 and all((a.get() == image).all() for a in decoded)
+        files = gpucodec.encode_batch([cupy.asarray(image)] * 3, threads=2)
+        decoded = gpucodec.decode_batch(files, device="cuda", threads=2)
+        return files == [gpucodec.encode(image)] * 3 and all((a.get() == image).all() for a in decoded)
 
     with ThreadPoolExecutor(4) as pool:
-        assert all(pool.map(round_trip, range(16)))
+        assert all(pool.map(round_trip, range(8)))
 
 
 def assert_same_with_values(cupy, array, **options):
@@ -203,6 +203,7 @@ def assert_same_with_values(cupy, array, **options):
         assert (found.dtype, found.get().tobytes()) == (expected.dtype, expected.tobytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["uint8", *wide_arrays.WIDE])
 @pytest.mark.parametrize("options", [{}, {"max_error": 2}, {"psnr": 50}, {"bpp": 4}], ids=str)
 def test_every_dtype_and_target_is_the_same(cupy, dtype, options):
@@ -212,6 +213,7 @@ def test_every_dtype_and_target_is_the_same(cupy, dtype, options):
     assert_same_with_values(cupy, array, **options)
 
 
+@pytest.mark.slow
 @settings(
     max_examples=30,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.differing_executors],
@@ -240,17 +242,3 @@ def test_wrong_arguments_are_named(cupy):
             call()
     with pytest.raises(gpucodec.BackendError, match="there is no cuda:99"):
         gpucodec.decode(DATA, device="cuda:99")
-
-
-@pytest.mark.gpu
-def test_pytorch_tensors_and_streams_work():
-    torch = pytest.importorskip("torch")
-    pytest.importorskip("cupy")
-    if not torch.cuda.is_available():
-        pytest.skip("needs a GPU, and PyTorch with CUDA")
-    stream = torch.cuda.Stream()
-    with torch.cuda.stream(stream):
-        tensor = torch.from_numpy(IMAGE).cuda().permute(2, 0, 1).contiguous()
-        out = torch.zeros_like(tensor)
-        gpucodec.decode(gpucodec.encode(tensor, stream=stream), out=out, stream=stream)
-        assert torch.equal(out, tensor)

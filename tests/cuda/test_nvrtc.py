@@ -16,8 +16,16 @@ def _needs_nvrtc():
         pytest.skip(reason)
 
 
-@pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
-@pytest.mark.parametrize("module", modules.all_modules())
+def _cases():
+    """The rarer wavelets share their source with the defaults, so two architectures do for them."""
+    oldest, *_, newest = nvrtc.ARCHITECTURES
+    for name in modules.all_modules():
+        for architecture in (oldest, newest) if name.startswith(("iupilw", "dd")) else nvrtc.ARCHITECTURES:
+            quick = (name, architecture) == ("maps", oldest)
+            yield pytest.param(name, architecture, marks=[] if quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("module", "architecture"), list(_cases()))
 def test_every_kernel_compiles_without_spills_warnings_or_fused_arithmetic(module, architecture):
     compiled = nvrtc.compile_module(module, architecture)
     assert compiled.remarks == []

@@ -9,14 +9,16 @@ from support import emulator
 
 HERE = Path(__file__).parent
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.emulated,
     pytest.mark.skipif(bool(emulator.missing()), reason=str(emulator.missing())),
 ]
 
 OVERRUN = """
+import numpy, gpucodec
 from support.emulator import emulated_gpu
 with emulated_gpu(build="sanitised", edit=lambda source: source.replace({!r}, {!r})):
-    pass
+    gpucodec.encode(numpy.ones((9, 9), "uint8"), backend="cuda")
 """
 
 
@@ -27,14 +29,13 @@ def run(*arguments):
 
 
 def test_no_kernel_leaves_its_buffers():
-    files = [HERE / name for name in ("test_kernels.py", "test_hostile_maps.py")]
-    choice = (
-        "-m",
-        "emulated",
-        "-k",
-        "shuffled and not (every_shape or deep or extreme or cut or widest or context)",
+    files = [HERE / name for name in ("test_kernels.py", "test_forged_payloads.py", "test_modules.py")]
+    # Each wavelet is a build of its own. The defaults and iupilw7, which has the longest halo, stand for all.
+    wanted = "alone or tiles or regions or forged or own_check"
+    choice = f"shuffled and ({wanted}) and not (iupilw1 or iupilw3 or iupilw5 or dd137)"
+    done = run(
+        "-m", "pytest", "--all", "-qxs", "-p", "no:cacheprovider", "-m", "emulated", "-k", choice, *files
     )
-    done = run("-m", "pytest", "-qxs", "-p", "no:cacheprovider", *choice, *files)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[:3000]
     assert "skipped" not in done.stdout
 
@@ -43,7 +44,7 @@ def test_no_kernel_leaves_its_buffers():
     ("right", "wrong", "report"),
     [
         ("warp_bits[kWarps]", "warp_bits[kWarps - 1]", "out of bounds|global-buffer-overflow"),
-        ("held[share.number] =", "held[share.number + 1] =", "heap-buffer-overflow"),
+        ("infos[view.number] =", "infos[view.number + 8] =", "heap-buffer-overflow"),
     ],
 )
 def test_the_sanitiser_sees_an_overrun_of_shared_or_global_memory(right, wrong, report):

@@ -1,37 +1,29 @@
 """The CUDA back end. Every stage but the MSPECK traversal runs on the device.
 
-Importing this package neither imports CuPy nor starts CUDA.
+Importing this package neither imports CuPy nor starts CUDA. Nothing opens a device but work on that device.
 """
 
-from ..._coders.base import Coder
 from ..._errors import ArgumentError, BackendError
-from ..base import Backend, on_gpu
+from .. import host_name, select
+from ..base import on_gpu
 from . import arrays, driver
 from .backend import CudaBackend
+from .copying import CopyingBackend
 from .driver import Gpu
 from .layer_kernels import MAPS
 from .modules import KernelModule
 
-__all__ = ["open_backend", "survey"]
+__all__ = ["backend_on", "open_backend", "run_check", "working_gpu"]
 
 
-def run_check(gpu: Gpu, module: KernelModule) -> str | None:
-    """How the module's results on the device differ from the CPU's, if they do."""
-    from .. import host_coder, host_name, select
-
-    device = CudaBackend(gpu, host_coder(), resident=True)
-    with device.active():
-        return module.check(device, select(host_name()))
+def backend_on(gpu: Gpu, resident: bool, stream: object = None) -> CudaBackend:
+    """The back end for one call on this device."""
+    host = select(host_name())
+    return (CudaBackend if host.name == "native" else CopyingBackend)(gpu, host, resident, stream)
 
 
-def _checked(gpu: Gpu) -> Gpu:
-    with gpu.current():
-        gpu.check(MAPS)
-    return gpu
-
-
-def open_backend(coder: Coder, host: Backend, data: object, device: str, stream: object) -> Backend:
-    """On the device that holds `data`, or else the one named, or else the current one."""
+def open_backend(data: object, device: str, stream: object) -> CudaBackend:
+    """The back end on the device that holds `data`, or else on the one named, or else on the current one."""
     cupy = driver.load()
     count = driver.count_devices(cupy)
     named = int(device.partition(":")[2]) if ":" in device else None
@@ -39,28 +31,30 @@ def open_backend(coder: Coder, host: Backend, data: object, device: str, stream:
         raise BackendError(
             f"there is no {device}: CUDA sees {count} device{'s' * (count > 1)}, numbered from 0"
         )
-    holder = arrays.device_of(cupy, data) if on_gpu(data) else None
-    if data is not None and device != "cpu" and not on_gpu(data):
+    data_on_gpu = on_gpu(data)
+    holder = arrays.device_of(cupy, data) if data_on_gpu else None
+    if data is not None and device != "cpu" and not data_on_gpu:
         raise ArgumentError(f"out is on the host, but device={device!r}. Leave one of them out.")
     if holder is not None and named not in (None, holder):
         raise ArgumentError(f"out is on cuda:{holder}, but device={device!r}. Leave one of them out.")
     index = next(index for index in (holder, named, cupy.cuda.runtime.getDevice()) if index is not None)
     gpu = driver.gpu_at(cupy, index)
     gpu.refuse_if_faulty()
-    return CudaBackend(gpu, coder, device != "cpu" or on_gpu(data), stream)
+    return backend_on(gpu, device != "cpu" or data_on_gpu, stream)
 
 
-def survey(coder: Coder, host: Backend) -> tuple[list[Gpu], list[str]]:
-    """The devices that work, and what is wrong with the rest."""
-    working, problems = [], []
-    try:
-        cupy = driver.load()
-        count = driver.count_devices(cupy)
-    except BackendError as error:
-        return [], [str(error)]
-    for index in range(count):
-        try:
-            working.append(_checked(driver.gpu_at(cupy, index)))
-        except BackendError as error:
-            problems.append(str(error))
-    return working, problems
+def run_check(gpu: Gpu, module: KernelModule) -> str | None:
+    """How the module's results on the device differ from the CPU's, if they do."""
+    device = backend_on(gpu, resident=True)
+    with device.active():
+        return module.check(device, device.host)
+
+
+def working_gpu(index: int | None) -> Gpu:
+    """That device, or the current one, once it has done a small job rightly. Opens no other."""
+    cupy = driver.load()
+    driver.count_devices(cupy)
+    gpu = driver.gpu_at(cupy, cupy.cuda.runtime.getDevice() if index is None else index)
+    with gpu.current():
+        gpu.check(MAPS)
+    return gpu

@@ -1,25 +1,26 @@
-"""Devices, streams, memory and launches. With arrays.py, this is all that the back end asks of CuPy."""
+"""Devices, CUDA streams, memory and launches, by way of CuPy."""
 
 import os
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib import import_module
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import BackendError
-from . import staging
 from .modules import OPTIONS, KernelModule
+from .pinned import PinnedPool
 
 INSTALL = "pip install 'gpucodec[cuda13]', or 'gpucodec[cuda12]' if nvidia-smi shows CUDA 12"
 _LEAST_CUPY = 14
-_OUT_OF_MEMORY, _INSUFFICIENT_DRIVER, _NO_DEVICE = 2, 35, 100
+_INSUFFICIENT_DRIVER, _NO_DEVICE = 35, 100
 """Values of cudaError_t."""
 _ALIGNMENT = 16
 
@@ -74,6 +75,20 @@ def count_devices(cupy: Any) -> int:
     )
 
 
+def _has_context(cuda: Any) -> bool:
+    """Whether this thread has used any device."""
+    try:
+        return bool(cuda.driver.ctxGetCurrent())
+    except RuntimeError:  # the driver has not been initialised
+        return False
+
+
+def wait_for(event: Any) -> None:
+    """Sleeps until an event of `WorkStream.mark` is reached."""
+    if not event.done:
+        event.synchronize()
+
+
 class Stage(NamedTuple):
     """A launch or a copy, between two events."""
 
@@ -97,7 +112,7 @@ class Gpu:
         """What a check found wrong. The device is then not used again."""
         self._checking: set[KernelModule] = set()
         self._preparing = threading.RLock()
-        self._idle_streams: list[Any] = []
+        self.pinned = _pinned_pool(cupy)
         try:
             properties = cupy.cuda.runtime.getDeviceProperties(index)
         except cupy.cuda.runtime.CUDARuntimeError as error:
@@ -119,8 +134,16 @@ class Gpu:
                 "Start workers with 'spawn', or decode on the CPU in them."
             )
         try:
-            with cuda.Device(self.index):
+            before = cuda.runtime.getDevice()
+            # Setting a device opens a context there. A thread that has none is on device 0 only by default.
+            go_back = before != self.index and (before != 0 or _has_context(cuda))
+            if before != self.index:
+                cuda.runtime.setDevice(self.index)
+            try:
                 yield
+            finally:
+                if go_back:
+                    cuda.runtime.setDevice(before)
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             raise BackendError(f"{self} failed: {brief(error)}. Run `gpucodec doctor`.") from error
 
@@ -171,25 +194,6 @@ class Gpu:
                 self._kernels[module, name] = kernel
         return self._kernels[module, name]
 
-    @contextmanager
-    def work_stream(self, threads: int) -> Iterator["WorkStream"]:
-        """A stream for this caller alone, which starts after the work that is on the current stream.
-
-        Streams are kept, because CuPy's pool reuses memory only on the stream that it was made for.
-        """
-        cuda = self.cupy.cuda
-        try:
-            stream = self._idle_streams.pop()
-        except IndexError:
-            stream = cuda.Stream(non_blocking=True)
-        stream.wait_event(cuda.get_current_stream().record(cuda.Event(disable_timing=True)))
-        lane = WorkStream(self, stream, threads)
-        try:
-            yield lane
-        finally:
-            lane.release()
-            self._idle_streams.append(stream)
-
     def seconds(self, stage: Stage) -> float:
         return float(self.cupy.cuda.get_elapsed_time(stage.start, stage.end)) / 1000
 
@@ -200,87 +204,95 @@ def _compiled(cupy: Any, module: KernelModule) -> Any:
     return cupy.RawModule(code=module.source, options=OPTIONS)
 
 
+_pinned_pool = cache(PinnedPool)
+"""Every device can use the same pinned memory."""
+
+
 @cache
 def gpu_at(cupy: Any, index: int) -> Gpu:
     return Gpu(cupy, index)
 
 
-def aligned(size: int) -> int:
-    return size + -size % _ALIGNMENT
-
-
 class WorkStream:
-    """A stream and the memory that its work uses. No method but `wait` and `release` waits for the device."""
+    """Queues work on a CUDA stream, which must be the current one, and holds the memory that the work uses.
 
-    def __init__(self, gpu: Gpu, stream: Any, threads: int) -> None:
-        self._gpu, self._cuda, self._stream, self._threads = gpu, gpu.cupy.cuda, stream, threads
+    No method but `wait` and `release` waits for the device.
+    """
+
+    def __init__(self, gpu: Gpu, stream: Any) -> None:
+        self.gpu, self._cuda, self._stream = gpu, gpu.cupy.cuda, stream
         self._held: list[Any] = []
 
+    def with_own_memory(self) -> "WorkStream":
+        """Another on the same CUDA stream, whose memory can be given back sooner."""
+        return WorkStream(self.gpu, self._stream)
+
+    def mark(self) -> Any:
+        """An event after all the work so far. A wait for it sleeps, where one for a stream would spin."""
+        return self._stream.record(self._cuda.Event(block=True, disable_timing=True))
+
     def wait(self) -> None:
-        self._stream.synchronize()
+        wait_for(self.mark())
+
+    def free(self) -> None:
+        """Gives the memory back. The work must have finished."""
+        self._held.clear()
 
     def release(self) -> None:
         """Gives the memory back, once nothing can still be using it."""
         self.wait()
-        self._held.clear()
+        self.free()
 
     def allocate(self, size: int) -> int:
-        with self._gpu.using(self._stream):
-            memory = self._cuda.alloc(max(size, 1))
+        """The address of so many uninitialised bytes on the device."""
+        memory = self._cuda.alloc(size)
         self._held.append(memory)
         return int(memory.ptr)
 
+    def pinned(self, size: int) -> NDArray[np.uint8]:
+        """So many uninitialised bytes on the host, from which and to which a copy need not wait."""
+        self._held.append(memory := self.gpu.pinned.take(size))
+        return memory
+
+    def clear(self, address: int, size: int) -> None:
+        if size:
+            self._cuda.runtime.memsetAsync(address, 0, size, self._stream.ptr)
+
     def zeros(self, size: int) -> int:
-        address = self.allocate(size)
-        self._cuda.runtime.memsetAsync(address, 0, size, self._stream.ptr)
+        self.clear(address := self.allocate(size), size)
         return address
+
+    def send(self, pinned: NDArray[np.uint8], address: int) -> None:
+        self._copy("upload", address, pinned.ctypes.data, len(pinned), self._cuda.runtime.memcpyHostToDevice)
 
     def upload(self, arrays: Sequence[NDArray[Any]]) -> list[int]:
         """Sends host arrays in one copy, each in C order. Gives their addresses."""
-        starts = np.cumsum([0, *(aligned(array.nbytes) for array in arrays)]).tolist()
-        size = starts.pop()
-        address, pinned = self.allocate(size), self._pinned(size)
-        # As bytes, since NumPy would copy records a field at a time.
-        plain = [array.view(np.uint8) if array.dtype.names else array for array in arrays]
-        pairs = [
-            (staging.like(array, pinned, start), array) for array, start in zip(plain, starts, strict=True)
-        ]
-        staging.copy_all(pairs, self._threads)
-        self._copy("upload", address, pinned.ctypes.data, size, self._cuda.runtime.memcpyHostToDevice)
+        *starts, size = accumulate((each.nbytes + -each.nbytes % _ALIGNMENT for each in arrays), initial=0)
+        address, pinned = self.allocate(size), self.pinned(size)
+        for array, start in zip(arrays, starts, strict=True):
+            # As bytes, since NumPy would copy records a field at a time.
+            pinned[start : start + array.nbytes] = array.ravel().view(np.uint8)
+        self.send(pinned, address)
         return [address + start for start in starts]
 
     def download(self, address: int, size: int) -> NDArray[np.uint8]:
-        """The bytes are there after `wait`. They outlive the lane."""
-        pinned = self._pinned(size)
+        """The bytes are there after `wait`, and last as long as the array."""
+        pinned = self.pinned(size)
         self._copy("download", pinned.ctypes.data, address, size, self._cuda.runtime.memcpyDeviceToHost)
         return pinned
 
     def launch(self, module: KernelModule, name: str, blocks: int, *arguments: np.generic) -> None:
         """CuPy checks no argument, so each is a NumPy scalar of the parameter's own width."""
         if blocks:
-            kernel = self._gpu.kernel(module, name)
-            with self._gpu.using(self._stream), self._timed(name):
-                kernel((blocks,), (module.threads,), arguments)
-
-    def _pinned(self, size: int) -> NDArray[np.uint8]:
-        try:
-            memory = self._cuda.alloc_pinned_memory(max(size, 1))
-        except self._cuda.runtime.CUDARuntimeError as error:
-            if error.status == _OUT_OF_MEMORY:
-                raise MemoryError(f"could not pin {size:,} bytes of host memory") from error
-            raise
-        self._held.append(memory)
-        return np.frombuffer(memory, np.uint8, max(size, 1))[:size]
+            self._queue(name, self.gpu.kernel(module, name), (blocks,), (module.threads,), arguments)
 
     def _copy(self, name: str, target: int, source: int, size: int, kind: int) -> None:
         if size:
-            with self._timed(name):
-                self._cuda.runtime.memcpyAsync(target, source, size, kind, self._stream.ptr)
+            self._queue(name, self._cuda.runtime.memcpyAsync, target, source, size, kind, self._stream.ptr)
 
-    @contextmanager
-    def _timed(self, name: str) -> Iterator[None]:
-        stages = self._gpu.stages
+    def _queue(self, name: str, call: Callable[..., None], *arguments: Any) -> None:
+        stages = self.gpu.stages
         start = None if stages is None else self._stream.record()
-        yield
+        call(*arguments)
         if stages is not None:
             stages.append(Stage(name, start, self._stream.record()))

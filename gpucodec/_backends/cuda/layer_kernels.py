@@ -5,40 +5,25 @@ from functools import partial
 from ..._format.geometry import MAX_PLANES
 from ..._format.maps import FRESH_OFFSET, REFINED_OFFSET
 from ..._format.transforms import DCT_FACTORS, DEFAULT_LOSSLESS, LONE_SHRINK, TRANSFORMS, Family, Transform
-from . import tables, verify
+from . import verify
 from .modules import KernelModule, constants, float_literal
-
-_TABLES = constants(
-    TileHeight=tables.TILE_HEIGHT,
-    TileWidth=tables.TILE_WIDTH,
-    MaxLevels=tables.MAX_LEVELS,
-    GeometryBytes=tables.GEOMETRY.itemsize,
-    ChunkBytes=tables.CHUNK.itemsize,
-    HeldBytes=tables.HELD.itemsize,
-    ItemBytes=tables.ITEM.itemsize,
-)
 
 
 def _maps() -> KernelModule:
     parameters = constants(
         MaxPlanes=MAX_PLANES,
-        StreamPlanes=tables.STREAM_PLANES,
         FreshOffset=FRESH_OFFSET,
         RefinedOffset=REFINED_OFFSET,
     )
     check = partial(verify.difference, transform=DEFAULT_LOSSLESS)
-    return KernelModule("maps", "maps.cu", check, parameters=_TABLES + parameters)
+    return KernelModule("maps", "maps.cu", check, parameters=parameters)
 
 
 def _dct() -> KernelModule:
-    sizes = constants(
-        TileHeightLog2=tables.TILE_HEIGHT.bit_length() - 1,
-        TileWidthLog2=tables.TILE_WIDTH.bit_length() - 1,
-        MaxBlockLog2=len(DCT_FACTORS).bit_length(),
-    )
+    sizes = constants(MaxBlockLog2=len(DCT_FACTORS).bit_length())
     factors = f"#define DCT_FACTORS {', '.join(map(float_literal, DCT_FACTORS))}\n"
     check = partial(verify.difference, transform=TRANSFORMS["dct16"])
-    return KernelModule("dct", "dct.cu", check, parameters=_TABLES + sizes + factors)
+    return KernelModule("dct", "dct.cu", check, parameters=sizes + factors)
 
 
 def _wavelet(transform: Transform) -> KernelModule:
@@ -57,7 +42,7 @@ def _wavelet(transform: Transform) -> KernelModule:
         LoneShrink=LONE_SHRINK,
     )
     value = "int" if transform.reversible else "float"
-    parameters = f"{_TABLES}{sizes}using Value = {value};\n#define WAVELET_STEPS {steps}\n"
+    parameters = f"{sizes}using Value = {value};\n#define WAVELET_STEPS {steps}\n"
     # Lifting's large tiles leave room for few blocks on a multiprocessor, so the blocks are larger.
     return KernelModule(
         transform.name, "lifting.cu", partial(verify.difference, transform=transform), 512, parameters

@@ -79,7 +79,7 @@ def float_literal(value: float) -> str:
 @cache
 def all_modules() -> dict[str, KernelModule]:
     """Every module, by name, that a file of this package holds at its top level, alone or in a dict."""
-    found = {}
+    found: dict[str, KernelModule] = {}
     for file in pkgutil.iter_modules([str(Path(__file__).parent)]):
         for value in vars(import_module(f"{__package__}.{file.name}")).values():
             members = value.values() if isinstance(value, dict) else [value]

@@ -1,101 +1,135 @@
-"""Keeps the device and the host's threads busy at once, within the device's memory."""
+"""Runs the extension's DeviceJobs a group at a time, so that the host has one group and the device another.
 
-import threading
+All that is done for each file is in kernels/host/device/. This file moves a group's bytes and launches it.
+"""
+
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ... import _cancel
 from ..._errors import BackendError
-from .driver import Gpu, WorkStream, brief
+from ..._format.transforms import BY_CODE
+from .driver import WorkStream, brief, wait_for
+from .modules import all_modules
 
-_GROUPS = 4
-"""A batch is cut this often, so that the host has the first part while the device has the next."""
-_LEAST_GROUP_BYTES = 1 << 24
-"""Below this, launches would cost more than the overlap saves."""
+_GROUPS = 3
+"""A batch is cut into this many, unless that makes them too small or too large."""
+_LEAST_GROUP_BYTES = 1 << 26
+"""Below this, a group's launches would cost more than the overlap saves."""
+_LEAST_JOBS_FOR_A_THREAD = 2
 _MOST_GROUP_BYTES = 1 << 30
-_MOST_SHARE_OF_MEMORY = 8
+_MOST_SHARE_OF_MEMORY = 16
+"""Up to three groups are on the device at once."""
+_BYTES_FOR_A_SAMPLE = 10
+"""About what the coefficients of all levels and the maps take on the device."""
+_WORD = 8
 
-Work: TypeAlias = Callable[[WorkStream, range], Iterator[None]]
-"""Does some jobs on a lane. It yields wherever it would wait for the lane next, and is resumed after that."""
-Submit: TypeAlias = Callable[..., Future[Any]]
+
+class _Running(NamedTuple):
+    """A group that has work queued on the device."""
+
+    jobs: range
+    work: WorkStream
+    steps: Iterator[None]
+    queued: Any
+    """An event that follows that work."""
 
 
-def _groups(gpu: Gpu, costs: Sequence[int]) -> Iterator[range]:
+def _groups(costs: NDArray[np.int64], memory: int, threads: int) -> Iterator[range]:
     """Runs of jobs, from the bytes that each needs on the device."""
-    most = min(_MOST_GROUP_BYTES, gpu.memory // _MOST_SHARE_OF_MEMORY)
-    enough = max(_LEAST_GROUP_BYTES, sum(costs) / _GROUPS)
-    start = size = 0
-    for job, cost in enumerate(costs):
-        if job > start and (size >= enough or size + cost > most):
-            yield range(start, job)
-            start, size = job, 0
-        size += cost
-    if costs:
-        yield range(start, len(costs))
+    ends = np.cumsum(costs)
+    most = min(_MOST_GROUP_BYTES, memory // _MOST_SHARE_OF_MEMORY)
+    enough = max(_LEAST_GROUP_BYTES, -(-int(costs.sum()) // _GROUPS))
+    start = 0
+    while start < len(costs):
+        before = ends[start] - costs[start]
+        wanted = max(ends.searchsorted(before + enough) + 1, start + _LEAST_JOBS_FOR_A_THREAD * threads)
+        stop = max(start + 1, int(min(wanted, ends.searchsorted(before + most, side="right"))))
+        yield range(start, stop)
+        start = stop
 
 
-def run(gpu: Gpu, costs: Sequence[int], work: Work, threads: int) -> None:
-    """Works through the jobs a group at a time, on two lanes by turns.
+def _steps(work: WorkStream, jobs: Any, group: range, upload: int, threads: int) -> Iterator[None]:
+    """Does one group. It yields wherever it needs the device to have finished, and is resumed after that."""
+    tables = work.pinned(upload)
+    prepared = jobs.prepare(group.start, group.stop, tables, threads)
+    table_bytes, _, result_bytes, map_bytes = sizes = prepared.close()
+    if table_bytes > upload:
+        tables = work.pinned(table_bytes)
+    table_address, _, result_address, map_address = addresses = [work.allocate(size) for size in sizes]
+    launches = prepared.write(tables, addresses)
+    work.send(tables[:table_bytes], table_address)
+    if map_bytes:
+        work.clear(result_address, _WORD)
+    for name, transform, kernel, blocks, records, starts, count in launches:
+        module = all_modules()[name or BY_CODE[transform].name]
+        work.launch(module, kernel, blocks, np.uint64(records), np.uint64(starts), np.int32(count))
+    results = work.download(result_address, result_bytes)
+    yield
+    maps = results[:0]
+    if map_bytes:
+        maps = work.download(map_address, min(map_bytes, _WORD * int(results[:_WORD].view(np.uint64)[0])))
+        yield
+    prepared.finish(results, maps, threads)
 
-    A group that runs out of memory starts again as two. A single job gets a second try, on its own.
+
+def _too_large(stream: WorkStream, size: int, error: MemoryError) -> BackendError:
+    return BackendError(
+        f"one image needs about {size / 1e6:,.0f} MB on {stream.gpu}, which is more than is free "
+        f"({brief(error)}). Free some memory, or use backend='native'."
+    )
+
+
+def run(stream: WorkStream, jobs: Any, threads: int) -> None:
+    """Does the jobs, and any that they defer, on that CUDA stream. The device is done when this returns."""
+    _run_groups(stream, jobs, threads)
+    while jobs.take_deferred():
+        _run_groups(stream, jobs, threads)
+
+
+def _run_groups(stream: WorkStream, jobs: Any, threads: int) -> None:
+    """Each round starts a group, and takes the running ones a step further, the oldest last.
+
+    So the device has its next work before the host turns to the oldest group's coding. A group that runs out
+    of memory starts again as two, and a single job gets a second try with the device to itself.
     """
-    waiting = deque(_groups(gpu, costs))
-    running: deque[tuple[range, WorkStream, Iterator[None]]] = deque()
-    with gpu.work_stream(threads) as first, gpu.work_stream(threads) as second:
-        idle, width = [second, first], 2
+    samples, uploads = np.frombuffer(jobs.sizes(), np.int64).reshape(-1, 2).T
+    costs = _BYTES_FOR_A_SAMPLE * samples + uploads
+    waiting = deque(_groups(costs, stream.gpu.memory, threads))
+    running: list[_Running] = []
+    one_at_a_time = False
+    try:
         while waiting or running:
             _cancel.check()
-            if waiting and len(running) < width:
-                group, lane = waiting.popleft(), idle.pop()
-                steps = work(lane, group)
-            else:
-                group, lane, steps = running.popleft()
-                lane.wait()
-            try:
-                next(steps)
-            except StopIteration:
-                pass
-            except MemoryError as error:
-                if len(group) > 1:
-                    waiting.extendleft((group[len(group) // 2 :], group[: len(group) // 2]))
-                elif width > 1 or running:
-                    waiting.appendleft(group)
-                    width = 1
-                else:
-                    raise BackendError(
-                        f"one image needs about {costs[group.start] / 1e6:,.0f} MB on {gpu}, which is more "
-                        f"than is free ({brief(error)}). Free some memory, or use backend='native'."
-                    ) from None
-            else:
-                running.append((group, lane, steps))
-                continue
-            lane.release()
-            idle.append(lane)
-
-
-def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    future: Future[Any] = Future()
-    future.set_result(function(*arguments))
-    return future
-
-
-@contextmanager
-def coders(jobs: int, threads: int) -> Iterator[tuple[Submit, int]]:
-    """Host threads that end with the call, and how many threads each job may use in turn.
-
-    On an error or Ctrl-C, their jobs are given up.
-    """
-    if jobs <= 1:
-        yield _at_once, threads
-        return
-    workers = min(jobs, threads)
-    abandoned = threading.Event()
-    pool = ThreadPoolExecutor(workers, "gpucodec", _cancel.watch, (abandoned,))
-    try:
-        yield pool.submit, threads // workers
+            alone = one_at_a_time
+            if waiting and not (alone and running):
+                group, work = waiting.popleft(), stream.with_own_memory()
+                steps = _steps(work, jobs, group, int(uploads[group.start : group.stop].sum()), threads)
+                running.insert(0, _Running(group, work, steps, None))
+            for each in tuple(running):
+                group, work, steps, queued = each
+                if queued is not None:
+                    wait_for(queued)
+                try:
+                    next(steps)
+                    running[running.index(each)] = each._replace(queued=work.mark())
+                    continue
+                except StopIteration:
+                    work.free()
+                except MemoryError as error:
+                    work.release()
+                    if len(group) > 1:
+                        waiting.extendleft((group[len(group) // 2 :], group[: len(group) // 2]))
+                    elif not alone or len(running) > 1:
+                        waiting.appendleft(group)
+                        one_at_a_time = True
+                    else:
+                        raise _too_large(stream, int(costs[group.start]), error) from None
+                running.remove(each)
     finally:
-        abandoned.set()
-        pool.shutdown(cancel_futures=True)
+        for each in running:
+            each.work.release()

@@ -1,6 +1,10 @@
-// Resizing, for gpucodec/_backends/native.py and gpucodec/_backends/cuda/resize.py.
+// Resizing, for gpucodec/_backends/native.py and gpucodec/_backends/cuda/backend.py.
 
-#include "batches.h"
+#include <nanobind/stl/unique_ptr.h>
+
+#include "../device/resize.h"
+#include "arrays.h"
+#include "device.h"
 
 namespace gpc {
 namespace {
@@ -14,61 +18,42 @@ ResizeAxis axis_of(nb::handle axis) {
           .nearest = nb::cast<bool>(axis.attr("nearest"))};
 }
 
-void resize_array(nb::handle source, nb::handle target, int type, nb::handle rows, nb::handle columns,
-                  nb::handle lookup, int threads) {
+ResizeJob job_of(nb::handle source, nb::handle target, int type, nb::handle rows, nb::handle columns,
+                 nb::handle lookup) {
   const ArrayView from = view_of(source).value(), to = view_of(target).value();
   ResizeJob job{from.planes(0),   to.planes(0),  static_cast<int>(to.shape[0]),
                 ResizeType(type), axis_of(rows), axis_of(columns)};
   if (!lookup.is_none()) job.lookup = view_of(lookup).value().data, job.lookup_size = to.item_size;
+  return job;
+}
+
+void resize_array(nb::handle source, nb::handle target, int type, nb::handle rows, nb::handle columns,
+                  nb::handle lookup, int threads) {
+  const ResizeJob job = job_of(source, target, type, rows, columns, lookup);
   const nb::gil_scoped_release released;
-  ThreadPool pool(threads, from.shape[0] * from.shape[1] * from.shape[2], poll_signals);
+  ThreadPool pool(threads, std::int64_t{job.channels} * job.rows.source_length * job.columns.source_length,
+                  poll_signals);
   resize(job, pool);
 }
 
-// Gives each item that is to be resized its place in a GPU's memory from `address` on. Gives the bytes used.
-std::size_t stage(DecodeBatch& batch, std::uintptr_t address) {
-  std::size_t used = 0;
-  for (DecodeItem& item : batch.items) {
-    if (!item.resize) continue;
-    item.stage(reinterpret_cast<char*>(address + used));
-    used += (item.staged_bytes() + 255) / 256 * 256;
+// Each item is (ResizeJob of gpucodec/_backends/resizing.py, type), with arrays on a GPU.
+std::unique_ptr<BoundJobs> device_resizes(nb::list items) {
+  auto jobs = std::make_unique<BoundJobs>();
+  jobs->arguments = items;
+  for (nb::handle item : items) {
+    const nb::object own = item[0];
+    const ResizeJob job = job_of(own[0], own[1], nb::cast<int>(item[1]), own[2], own[3], own[4]);
+    const auto weights = static_cast<std::int64_t>(job.rows.table_size() + job.columns.table_size());
+    jobs->jobs.push_back({weights, [job](DeviceWork& work, ThreadPool&) { resize_on_device(work, job); },
+                          DeviceJob::expected_upload(weights * 4)});
   }
-  return used;
-}
-
-// The records and the tables of kernels/cuda/resize.cu, for the items that were decoded to their places.
-nb::tuple device_jobs(const DecodeBatch& batch) {
-  std::vector<std::int64_t> records;
-  std::vector<const ResizeAxis*> axes;
-  std::int64_t entries = 0;
-  for (const DecodeItem& item : batch.items) {
-    if (!item.resize || !item.done) continue;
-    const ResizeJob& job = *item.resize;
-    for (const Planes& planes : {job.source, job.target}) {
-      records.push_back(reinterpret_cast<std::intptr_t>(planes.data));
-      records.insert(records.end(), planes.strides.begin(), planes.strides.end());
-    }
-    for (const ResizeAxis* axis : {&job.rows, &job.columns}) {
-      records.insert(records.end(), {entries, axis->taps(), axis->length});
-      entries += axes.emplace_back(axis)->table_size();
-    }
-    records.insert(records.end(), {job.channels, static_cast<int>(job.type),
-                                   reinterpret_cast<std::intptr_t>(job.lookup), job.lookup_size});
-  }
-  const auto [tables, data] = new_bytes(entries * sizeof(std::int32_t));
-  {
-    auto* next = reinterpret_cast<std::int32_t*>(data);
-    const nb::gil_scoped_release released;
-    for (const ResizeAxis* axis : axes) axis->write_table(std::exchange(next, next + axis->table_size()));
-  }
-  return nb::make_tuple(nb::bytes(records.data(), records.size() * sizeof(std::int64_t)), tables);
+  return jobs;
 }
 
 const Bindings bindings([](nb::module_& m) {
   m.def("resize", resize_array, "source"_a, "target"_a, "type"_a, "rows"_a, "columns"_a, "lookup"_a.none(),
         "threads"_a);
-  m.def("stage_resizes", stage);
-  m.def("device_resizes", device_jobs);
+  m.def("device_resizes", device_resizes);
 });
 
 }  // namespace

@@ -3,14 +3,16 @@
 import ctypes
 import hashlib
 import os
-import platform
 import re
-import shutil
 import subprocess
 import tempfile
 import threading
 from functools import cache
 from pathlib import Path
+
+import numpy as np
+
+from .machine import require
 
 ORDERS = ("forward", "reversed", "shuffled")
 _HERE = Path(__file__).parent
@@ -20,16 +22,12 @@ BUILDS = {
     "plain": (),
     "sanitised": ("-fsanitize=address,alignment,bounds,shift-exponent", "-fno-sanitize-recover=all",
                   "-fsanitize-sections=shared_memory", "-g1"),
-    "counting": ("-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"),
+    "watched": ("-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"),
 }  # fmt: skip
+_TYPES = {"p": np.uint64, "i": np.int32, "u": np.uint32, "l": np.int64, "L": np.uint64,
+          "f": np.float32, "d": np.float64}  # fmt: skip
+"""By the letters that cuda.h gives to a kernel's parameters."""
 _building = threading.Lock()
-
-
-def missing():
-    """Why the emulator cannot run here, or None."""
-    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
-        return "the CUDA emulator needs x86-64 Linux"
-    return None if shutil.which("g++") else "the CUDA emulator needs g++"
 
 
 def _gcc(*arguments, source=None):
@@ -52,7 +50,7 @@ def sanitiser_environment():
 @cache
 def _folder():
     """Builds are kept between runs, under a name that changes with the emulator or the compiler."""
-    parts = [(_HERE / name).read_text() for name in ("cuda.h", "runtime.cpp", "compiler.py")]
+    parts = [(_HERE / name).read_text() for name in ("cuda.h", "runtime.cpp", "hooks.cpp", "compiler.py")]
     digest = hashlib.sha256("".join([*parts, _gcc("--version")]).encode()).hexdigest()[:16]
     folder = _HERE.parents[2] / "build" / "emulator" / digest
     folder.mkdir(parents=True, exist_ok=True)
@@ -74,27 +72,42 @@ class _Entry(ctypes.Structure):
 
 
 class Kernel:
+    """One kernel, built for the CPU."""
+
     def __init__(self, library, name):
         self._launch, self._entry = library.launch, _Entry.in_dll(library, f"emulated_{name}")
-        self.parameters = self._entry.parameters.decode()
-        """A letter for each: p for a pointer, i, u, l and L for integers, f and d for floats."""
+        self._skipped_barrier = ctypes.c_int.in_dll(library, "skipped_barrier")
+        self.types = [_TYPES[letter] for letter in self._entry.parameters.decode()]
 
-    def run(self, blocks, threads, arguments, order):
+    def read_arguments(self, address):
+        """Copies a launch's arguments, which are there only while the driver is being called."""
+        pointers = (ctypes.c_void_p * len(self.types)).from_address(address)
+        sizes = (np.dtype(each).itemsize for each in self.types)
+        return [ctypes.create_string_buffer(data, 8) for data in map(ctypes.string_at, pointers, sizes)]
+
+    def run(self, blocks, threads, values, order, skipped_barrier):
         """Gives the bytes of global memory that were read and written, if the build counts them."""
-        values = [ctypes.create_string_buffer(argument.tobytes(), 8) for argument in arguments]
         pointers = (ctypes.c_void_p * len(values))(*map(ctypes.addressof, values))
         traffic = (ctypes.c_uint64 * 2)()
+        self._skipped_barrier.value = skipped_barrier
         fault = self._launch(
             ctypes.byref(self._entry), blocks, threads, pointers, ORDERS.index(order), traffic
         )
-        assert fault is None, fault.decode()
+        require(fault is None, fault and fault.decode())
         return tuple(traffic)
+
+
+def hooks():
+    """The library of hooks.cpp."""
+    path = _built("hooks.so", lambda to: _gcc(*_COMMON, "-O0", "-shared", _HERE / "hooks.cpp", "-o", to))
+    return ctypes.PyDLL(str(path))
 
 
 @cache
 def kernels(source, build):
+    """The source's kernels, by name."""
     names = re.findall(r'extern "C" __global__ void __launch_bounds__\(.*?\)\s+(\w+)\(', source)
-    text = f'#include "cuda.h"\n{source}\n' + "".join(f"EXPORT_KERNEL({name})\n" for name in names)
+    text = f'#include "cuda.h"\n#line 1\n{source}\n' + "".join(f"EXPORT_KERNEL({name})\n" for name in names)
 
     def make(path):
         runtime = _built("runtime.o", lambda to: _gcc(*_COMMON, "-O2", "-c", _HERE / "runtime.cpp", "-o", to))

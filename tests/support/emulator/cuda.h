@@ -10,7 +10,9 @@ struct Index {
 };
 extern Index thread_index, block_index, block_size, grid_size;
 
-void barrier();
+void barrier(int line);
+// The "watched" build is told of atomic accesses by this, and of all others by the compiler.
+void touch_atomically(const void* address, std::size_t size);
 // Each waits for the rest of the warp. `exchange` gives what every lane posted.
 const unsigned long long* exchange(unsigned mask, unsigned long long value);
 unsigned ballot(unsigned mask, bool predicate);
@@ -75,6 +77,12 @@ inline long long saturated(double value) {
 #define EXPORT_KERNEL(name) \
   extern "C" const emulator::Kernel emulated_##name = emulator::describe<name>(name);
 
+#ifdef __SANITIZE_THREAD__
+constexpr bool kWatched = true;
+#else
+constexpr bool kWatched = false;
+#endif
+
 #define __global__
 #define __device__
 #define __constant__
@@ -87,7 +95,7 @@ inline long long saturated(double value) {
 #define blockDim emulator::block_size
 #define gridDim emulator::grid_size
 
-inline void __syncthreads() { emulator::barrier(); }
+#define __syncthreads() emulator::barrier(__LINE__)
 inline unsigned __ballot_sync(unsigned mask, int predicate) { return emulator::ballot(mask, predicate); }
 inline int __any_sync(unsigned mask, int predicate) { return __ballot_sync(mask, predicate) != 0; }
 inline int __all_sync(unsigned mask, int predicate) { return __ballot_sync(mask, predicate) == mask; }
@@ -103,12 +111,13 @@ SHUFFLE(__shfl_up_sync, threadIdx.x % 32 - n)
 SHUFFLE(__shfl_down_sync, threadIdx.x % 32 + n)
 
 // Fibers switch only at the calls above, so these are atomic.
-#define ATOMIC(name, result)   \
-  template <class T>           \
-  T name(T* target, T value) { \
-    const T old = *target;     \
-    *target = (result);        \
-    return old;                \
+#define ATOMIC(name, result)                                          \
+  template <class T>                                                  \
+  __attribute__((no_sanitize("thread"))) T name(T* target, T value) { \
+    if (kWatched) emulator::touch_atomically(target, sizeof(T));      \
+    const T old = *target;                                            \
+    *target = (result);                                               \
+    return old;                                                       \
   }
 ATOMIC(atomicAdd, old + value)
 ATOMIC(atomicMin, old < value ? old : value)

@@ -1,13 +1,44 @@
-"""Emulated devices. A stream runs nothing until it is waited for, so a missing wait gives wrong data."""
+"""The CUDA runtime and driver of an emulated machine, as far as CuPy asks for them.
 
+Device memory is the host's. A CUDA stream runs nothing until something waits for it, and not even the legacy
+stream orders the others, so a missing wait gives wrong data.
+"""
+
+import bisect
+import ctypes
+import itertools
 import threading
-import time
-import weakref
 from collections import Counter, deque
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+MOST_DEVICES = 8
 GARBAGE = 0xA5
+RELEASING_FUNCTIONS = ("free", "freeHost", "eventDestroy", "streamDestroy", "moduleUnload")
+RUNTIME_FUNCTIONS = (
+    "_ensure_context", "deviceGetAttribute", "deviceSynchronize", "driverGetVersion", "eventCreateWithFlags",
+    "eventDestroy", "eventElapsedTime", "eventQuery", "eventRecord", "eventSynchronize", "free", "freeHost",
+    "getDevice", "getDeviceCount", "getDeviceProperties", "hostAlloc", "malloc", "memcpy", "memcpyAsync",
+    "memset", "memsetAsync", "pointerGetAttributes", "pointerGetMemoryType", "runtimeGetVersion", "setDevice",
+    "streamCreateWithPriority", "streamDestroy", "streamIsCapturing", "streamQuery", "streamSynchronize",
+    "streamWaitEvent",
+)  # fmt: skip
+DRIVER_FUNCTIONS = ("ctxGetCurrent", "launchKernel", "moduleGetFunction", "moduleLoadData", "moduleUnload")
+
+OUT_OF_MEMORY, DEVICE_IN_USE, NO_DEVICE, _INVALID_DEVICE, _NOT_READY = 2, 46, 100, 101, 600
+_BLOCKING_EVENT, _PER_THREAD_STREAM = 1, 2
+_UNREGISTERED, _PINNED, _ON_DEVICE = range(3)
+_ATTRIBUTES = {10: 32, 75: 8, 76: 9}
+"""The size of a warp, and the compute capability."""
+
+_handles = itertools.count(0x1000, 0x10)
+_objects = {}
+"""Streams, events, modules and functions, by handle. CuPy keeps some from one machine to the next."""
+_blocks, _addresses = {}, []
+"""All memory by its address, and those addresses in order."""
+_lock = threading.RLock()
 
 
 class Violation(AssertionError):
@@ -19,161 +50,348 @@ def require(condition, message):
         raise Violation(message)
 
 
-class CUDARuntimeError(RuntimeError):
-    def __init__(self, status):
-        super().__init__(f"CUDA error {status}")
-        self.status = status
+def cuda_error(status):
+    from cupy.cuda.runtime import CUDARuntimeError
+
+    return CUDARuntimeError(status)
 
 
-class CUDADriverError(RuntimeError):
-    pass
-
-
-class OutOfMemoryError(MemoryError):
-    pass
+def _new_handle(value):
+    _objects[handle := next(_handles)] = value
+    return handle
 
 
 class Counts:
     """What the devices have been asked to do."""
 
     def __init__(self):
+        self.contexts = set()
+        """The devices that the process has opened. `clear` leaves them, since they stay open."""
         self.clear()
 
     def clear(self):
         self.launches, self.read, self.written = Counter(), Counter(), Counter()
-        """By kernel. `read` and `written` are bytes of device memory, in the "counting" build."""
-        self.uploaded = self.downloaded = self.peak_memory = self.refused = 0
+        """By kernel, CuPy's own included. `read` and `written` are bytes, in the "watched" build."""
+        self.compiled = set()
+        """The sources of the kernels that were launched, each of which a new process would compile."""
+        self.waits = self.spinning_waits = 0
+        """How often the host waited for unfinished work, and how often that would have kept a core busy."""
+        self.events, self.stream_waits = [], []
+        """The stream of each recorded event, and each stream that was made to wait. 0 is the default."""
         self.streams, self.devices = set(), set()
-        """On which kernels ran."""
+        """Where kernels ran."""
+        self.uploaded = self.downloaded = self.peak_memory = self.peak_pinned = self.refused = 0
 
 
 class Queue:
-    """The work on one stream."""
+    """The work on one CUDA stream."""
 
-    def __init__(self, machine, device):
-        self.machine, self.device = machine, device
+    def __init__(self, device, handle=0):
+        self.device, self.handle = device, handle
         self.pending, self.finished = deque(), 0
 
     @property
     def issued(self):
-        return self.finished + len(self.pending)
+        with _lock:
+            return self.finished + len(self.pending)
 
     def add(self, work):
-        with self.machine.lock:
+        with _lock:
             self.pending.append(work)
 
     def run(self, until=None):
-        with self.machine.lock:
+        with _lock:
             until = self.issued if until is None else until
             while self.finished < until:
-                work = self.pending.popleft()
                 self.finished += 1
-                work()
+                self.pending.popleft()()
 
 
-class Block:
-    """One allocation. It starts as garbage, and ends as garbage."""
+class Event:
+    """A place in a queue."""
 
-    def __init__(self, machine, size, device):
-        self.size, self.device = size, device
-        """`device` is None for pinned host memory."""
-        slack = 0 if machine.build == "sanitised" else 256  # there, the ends must be malloc's own
-        whole = np.full(size + slack, GARBAGE, np.uint8)
-        self.bytes = whole[-whole.ctypes.data % 256 if slack else 0 :][:size]
-        self.ptr = self.bytes.ctypes.data
-        self.users = {}
-        """For each queue, how much of it must have run before this may be freed."""
+    def __init__(self, device, flags):
+        self.device, self.sleeps = device, bool(flags & _BLOCKING_EVENT)
+        self.queue, self.place = Queue(device), 0
+
+    @property
+    def reached(self):
+        return self.queue.finished >= self.place
+
+
+class Block(NamedTuple):
+    """One allocation. `device` is None for pinned memory, and `machine` for memory that PyTorch owns."""
+
+    address: int
+    size: int
+    device: int | None
+    machine: object
+    owner: object
+
+
+class Function(NamedTuple):
+    """A kernel that is loaded on a device."""
+
+    source: str
+    name: str
+    device: int
+
+
+def block_at(address):
+    with _lock:
+        place = bisect.bisect_right(_addresses, address)
+        block = _blocks[_addresses[place - 1]] if place else None
+    return block if block and address < block.address + block.size else None
+
+
+def register(block):
+    with _lock:
+        if block.address not in _blocks:
+            bisect.insort(_addresses, block.address)
+        _blocks[block.address] = block
+
+
+def forget(address):
+    with _lock:
+        if address in _blocks:
+            del _addresses[bisect.bisect_left(_addresses, address)]
+        return _blocks.pop(address, None)
 
 
 class Machine:
-    def __init__(self, devices, order, build, memory):
-        self.devices, self.order, self.build, self.memory = devices, order, build, memory
-        self.free = memory
-        """Lower it to have another program take some of each device's memory."""
-        self.pinnable = 1 << 40
-        self.lock = threading.RLock()
+    """Its methods with CUDA's names are CuPy's `runtime` and `driver` functions of those names."""
+
+    def __init__(self, devices, memory=0, exclusive=(), exact=False, bind=None):
+        """`exclusive` devices belong to another process. With `exact`, allocations end where malloc's do.
+
+        `bind(function, blocks, threads, arguments)` reads a launch's arguments and gives the work to queue.
+        """
+        self.devices, self.memory, self.exclusive = devices, memory, set(exclusive)
+        self.available, self.pinnable = memory, 1 << 40
+        """Lower them to have another program take some of each device's memory, or of the host's."""
+        self.used = Counter()
+        """The bytes on each device, and under None the pinned ones."""
         self.counts = Counts()
-        self.violations = []
-        self.blocks = {}
-        self.arrays = weakref.WeakValueDictionary()
-        """Arrays that have shown their address, by it."""
         self.queues = {}
-        """By handle and device. The legacy stream, 0, is on every device."""
-        self._quarantine = []
+        self._exact, self._bind = exact, bind
         self._thread = threading.local()
 
-    @property
-    def device(self):
+    def finish(self, device=None):
+        """Runs all that is queued, or all on one device."""
+        for queue in list(self.queues.values()):
+            if device in (None, queue.device):
+                queue.run()
+
+    # Devices and contexts
+
+    def getDeviceCount(self):
+        if not self.devices:
+            raise cuda_error(NO_DEVICE)
+        return self.devices
+
+    def getDevice(self):
         return getattr(self._thread, "device", 0)
 
-    @device.setter
-    def device(self, index):
-        if not 0 <= index < self.devices:
-            raise CUDARuntimeError(101)
-        self._thread.device = index
+    def setDevice(self, device):
+        """As in CUDA 12 and later, this opens the device."""
+        if not 0 <= device < self.devices:
+            raise cuda_error(_INVALID_DEVICE)
+        if device in self.exclusive:
+            raise cuda_error(DEVICE_IN_USE)
+        self.counts.contexts.add(device)
+        self._thread.device = device
 
-    @property
-    def current_streams(self):
-        """This thread's, by device."""
-        return self._thread.__dict__.setdefault("streams", {})
+    def _ensure_context(self):
+        self._opened()
 
-    def queue(self, handle=None):
-        """Of a stream of the current device. By default, the current stream."""
-        if handle is None:
-            handle = getattr(self.current_streams.get(self.device), "ptr", 0)
-        with self.lock:
-            if handle in (0, 1):
-                return self.queues.setdefault((0, self.device), Queue(self, self.device))
-            require((handle, self.device) in self.queues, f"stream {handle} is not on device {self.device}")
-            return self.queues[handle, self.device]
+    def _opened(self):
+        """The current device, which nearly every call opens."""
+        self.setDevice(device := self.getDevice())
+        return device
 
-    def new_stream(self):
-        with self.lock:
-            handle = 0x1000 + len(self.queues)
-            self.queues[handle, self.device] = Queue(self, self.device)
-        return handle
+    def ctxGetCurrent(self):
+        return 1 + getattr(self._thread, "device", -1)
 
-    def allocate(self, size, device):
-        with self.lock:
-            used = size + sum(block.size for block in list(self.blocks.values()) if block.device == device)
-            if used > (self.pinnable if device is None else self.free):
+    def getDeviceProperties(self, device):
+        return {"name": b"emulated", "totalGlobalMem": self.memory, "major": 0, "minor": 0}
+
+    def deviceGetAttribute(self, attribute, device):
+        return _ATTRIBUTES.get(attribute, 0)
+
+    def driverGetVersion(self):
+        return 13000
+
+    runtimeGetVersion = driverGetVersion
+
+    # Streams and events
+
+    def queue(self, stream):
+        """The queue of a stream's handle, which must be one of the current device's."""
+        device = self._opened()
+        if stream > _PER_THREAD_STREAM:
+            queue = _objects[stream]
+            require(queue.device == device, f"a stream of device {queue.device} is used on device {device}")
+            return queue
+        key = device, threading.get_ident() if stream == _PER_THREAD_STREAM else 0
+        return self.queues.setdefault(key, Queue(device, stream * (stream == _PER_THREAD_STREAM)))
+
+    def _any_queue(self, stream):
+        """For the calls that take another device's stream too."""
+        return _objects[stream] if stream > _PER_THREAD_STREAM else self.queue(stream)
+
+    def _wait(self, queue, place, sleeps):
+        if queue.finished < place:
+            self.counts.waits += 1
+            self.counts.spinning_waits += not sleeps
+        queue.run(place)
+
+    def streamCreateWithPriority(self, flags, priority):
+        queue = Queue(self._opened())
+        queue.handle = _new_handle(queue)
+        self.queues[queue.handle] = queue
+        return queue.handle
+
+    def streamSynchronize(self, stream):
+        self._wait(queue := self._any_queue(stream), queue.issued, sleeps=False)
+
+    def deviceSynchronize(self):
+        self.counts.waits += 1
+        self.counts.spinning_waits += 1
+        self.finish(self._opened())
+
+    def streamQuery(self, stream):
+        return _NOT_READY if self._any_queue(stream).pending else 0
+
+    def streamIsCapturing(self, stream):
+        return False
+
+    def streamWaitEvent(self, stream, event, flags=0):
+        queue, event = self._any_queue(stream), _objects[event]
+        self.counts.stream_waits.append(queue.handle)
+        queue.add(partial(event.queue.run, event.place))
+
+    def eventCreateWithFlags(self, flags):
+        return _new_handle(Event(self._opened(), flags))
+
+    def eventRecord(self, event, stream):
+        queue, event = self._any_queue(stream), _objects[event]
+        require(queue.device == event.device, "an event is recorded on another device's stream")
+        self.counts.events.append(queue.handle)
+        event.queue, event.place = queue, queue.issued
+
+    def eventQuery(self, event):
+        with _lock:  # another thread may be in the middle of the last piece of work
+            return 0 if _objects[event].reached else _NOT_READY
+
+    def eventSynchronize(self, event):
+        event = _objects[event]
+        self._wait(event.queue, event.place, event.sleeps)
+
+    def eventElapsedTime(self, start, end):
+        """Each piece of work takes a millisecond."""
+        start, end = _objects[start], _objects[end]
+        require(start.reached and end.reached, "the events have no times yet")
+        return float(end.place - start.place)
+
+    def eventDestroy(self, handle):
+        _objects.pop(handle, None)
+
+    streamDestroy = moduleUnload = eventDestroy
+
+    # Memory
+
+    def _allocate(self, size, device, limit):
+        with _lock:
+            if self.used[device] + size > limit:
                 self.counts.refused += 1
-                raise CUDARuntimeError(2) if device is None else OutOfMemoryError(f"no room for {size} bytes")
-            if device is not None:
-                self.counts.peak_memory = max(self.counts.peak_memory, used)
-            block = Block(self, size, device)
-            self.blocks[block.ptr] = block
-        return block
+                raise cuda_error(OUT_OF_MEMORY)
+            slack = 0 if self._exact else 512
+            whole = np.full(size + slack, GARBAGE, np.uint8)
+            address = whole.ctypes.data + (slack and -whole.ctypes.data % slack)
+            register(Block(address, size, device, self, whole))
+            self.used[device] += size
+        return address
 
-    def release(self, block):
-        """A pool would hand the memory to someone else at once."""
-        with self.lock:
-            del self.blocks[block.ptr]
-            block.bytes[:] = GARBAGE
-            if any(
-                queue.finished < (queue.issued if end is None else end) for queue, end in block.users.items()
-            ):
-                self.violations.append("memory was freed while a stream could still use it")
-                self._quarantine.append(block)
+    def malloc(self, size):
+        address = self._allocate(size, device := self._opened(), self.available)
+        self.counts.peak_memory = max(self.counts.peak_memory, self.used[device])
+        return address
 
-    def block_at(self, address, size, device):
-        with self.lock:
-            for block in list(self.blocks.values()):
-                if (
-                    block.ptr <= address
-                    and address + size <= block.ptr + block.size
-                    and block.device == device
-                ):
-                    return block
-        where = "pinned memory" if device is None else f"the memory of device {device}"
-        raise Violation(f"{size} bytes at {address:#x} are not in {where}")
+    def hostAlloc(self, size, flags):
+        self._opened()
+        address = self._allocate(size, None, self.pinnable)
+        self.counts.peak_pinned = max(self.counts.peak_pinned, self.used[None])
+        return address
 
-    def event_on(self, queue):
-        """A mark in a queue, which learns the time at which it is reached."""
-        with self.lock:
-            times = []
-            queue.add(lambda: times.append(time.perf_counter()))
-            return queue, queue.issued, times
+    def free(self, address):
+        """As in CUDA, it first lets the device finish."""
+        with _lock:
+            block = _blocks[address]
+            block.machine.finish(block.device)
+            block.machine.used[block.device] -= block.size
+            forget(address)
 
-    def check(self):
-        require(not self.violations, "; ".join(set(self.violations)))
+    freeHost = free
+
+    def pointerGetMemoryType(self, address):
+        self._opened()
+        block = block_at(address)
+        return _UNREGISTERED if block is None else _PINNED if block.device is None else _ON_DEVICE
+
+    def pointerGetAttributes(self, address):
+        from cupy.cuda.runtime import PointerAttributes
+
+        kind = self.pointerGetMemoryType(address)
+        return PointerAttributes(block_at(address).device if kind == _ON_DEVICE else 0, address, 0, kind)
+
+    def _kind_of(self, address, size):
+        if block := block_at(address):
+            require(address + size <= block.address + block.size, f"{size} bytes run past their allocation")
+        return self.pointerGetMemoryType(address)
+
+    def memcpyAsync(self, target, source, size, direction, stream):
+        to, come_from = self._kind_of(target, size), self._kind_of(source, size)
+        found = (to == _ON_DEVICE) + 2 * (come_from == _ON_DEVICE)
+        require(direction in (found, 4), f"a copy of kind {found} is said to be of kind {direction}")
+        self.counts.uploaded += size * (found == 1)
+        self.counts.downloaded += size * (found == 2)
+        queue = self.queue(stream)
+        if to == _PINNED:  # until the copy has run, whatever was there must not pass for its result
+            ctypes.memset(target, GARBAGE, size)
+        if come_from == _UNREGISTERED:  # CUDA copies pageable memory aside at once
+            source = ctypes.string_at(source, size)
+        queue.add(partial(ctypes.memmove, target, source, size))
+        if to == _UNREGISTERED:
+            self._wait(queue, queue.issued, sleeps=False)
+
+    def memcpy(self, target, source, size, direction):
+        self.memcpyAsync(target, source, size, direction, 0)
+        self.streamSynchronize(0)
+
+    def memsetAsync(self, address, value, size, stream):
+        require(self._kind_of(address, size) == _ON_DEVICE, "memset is given memory of the host")
+        self.queue(stream).add(partial(ctypes.memset, address, value, size))
+
+    def memset(self, address, value, size):
+        self.memsetAsync(address, value, size, 0)
+
+    # Kernels
+
+    def moduleLoadData(self, source):
+        return _new_handle((source.decode(), self._opened()))
+
+    def moduleGetFunction(self, module, name):
+        source, device = _objects[module]
+        return _new_handle(Function(source, name, device))
+
+    def launchKernel(self, handle, blocks, y, z, threads, block_y, block_z, shared, stream, arguments):
+        function, queue, counts = _objects[handle], self.queue(stream), self.counts
+        require(function.device == queue.device, f"{function.name} was loaded on another device")
+        require((y, z, block_y, block_z) == (1, 1, 1, 1), "the emulator's grids and blocks have one axis")
+        work = self._bind(function, blocks, threads, arguments)
+        with _lock:
+            counts.launches[function.name] += 1
+        counts.compiled.add(function.source)
+        counts.streams.add(queue.handle)
+        counts.devices.add(queue.device)
+        queue.add(work)

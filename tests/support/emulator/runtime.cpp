@@ -1,7 +1,8 @@
 // Runs a kernel's blocks one at a time, and a block's threads as fibers, in a chosen order.
 //
 // A warp runs as far as it can before the next one starts, so a missing barrier lets it read what the others
-// have not yet written, or overwrite what they have not yet read. For x86-64 Linux.
+// have not yet written, or overwrite what they have not yet read. The "watched" build also reports such a
+// race in shared memory when it happens to do no harm. For x86-64 Linux.
 #include <algorithm>
 #include <cstdint>
 #include <cstring>
@@ -27,6 +28,9 @@ switch_stack:
   jmp *%rax
   .popsection
 )");
+
+// The line whose barrier does nothing, for the test that each one is needed.
+int skipped_barrier = 0;
 
 namespace emulator {
 
@@ -58,6 +62,15 @@ unsigned votes;
 const char* fault;
 std::mt19937 generator;
 std::unordered_set<std::uintptr_t> sectors[2];  // of global memory, that this block has read and written
+
+enum Access { kRead, kWrite, kAtomic };
+// For a byte of shared memory, the warps that have made each kind of access since a barrier.
+struct History {
+  std::uint64_t barrier;
+  std::uint32_t warps[3];
+};
+std::vector<History> histories;
+std::uint64_t barriers;  // how many have been passed, counting the start of each block
 
 void pause(State state) {
   Fiber& fiber = fibers[thread_index.x];
@@ -107,6 +120,7 @@ void run_block(unsigned threads, int order) {
     fibers[thread] = {top - 2 - kSavedRegisters, kReady};
   }
   do {
+    ++barriers;
     const auto lanes = ordered(32, order);
     for (unsigned warp : ordered(threads / 32, order)) {
       if (!fault) run_warp(warp, lanes);
@@ -117,16 +131,37 @@ void run_block(unsigned threads, int order) {
   } while (!fault && fibers[0].state != kDone);
 }
 
-void touch(int written, const void* pointer, std::size_t size) {
+// Two warps may share a byte between barriers only if both read it, or both change it atomically.
+void look_for_race(Access access, std::size_t first, std::size_t size) {
+  histories.resize(__stop_shared_memory - __start_shared_memory);
+  const std::uint32_t own = 1u << thread_index.x / 32;
+  for (std::size_t byte = first; byte < std::min(first + size, histories.size()); ++byte) {
+    History& history = histories[byte];
+    if (history.barrier != barriers) history = {barriers, {}};
+    for (Access earlier : {kRead, kWrite, kAtomic})
+      if ((earlier != access || access == kWrite) && history.warps[earlier] & ~own)
+        fault = "two warps race in shared memory";
+    history.warps[access] |= own;
+  }
+}
+
+void touch(Access access, const void* pointer, std::size_t size) {
   const char* address = static_cast<const char*>(pointer);
-  if (address >= __ehdr_start && address < _end) return;  // stacks, shared memory and constants
+  if (address >= __start_shared_memory && address < __stop_shared_memory)
+    return look_for_race(access, address - __start_shared_memory, size);
+  if (address >= __ehdr_start && address < _end) return;  // stacks and constants
   const auto start = reinterpret_cast<std::uintptr_t>(address);
-  for (auto n = start / kSectorBytes; n <= (start + size - 1) / kSectorBytes; ++n) sectors[written].insert(n);
+  for (auto n = start / kSectorBytes; n <= (start + size - 1) / kSectorBytes; ++n)
+    sectors[access != kRead].insert(n);
 }
 
 }  // namespace
 
-void barrier() { pause(kAtBarrier); }
+void barrier(int line) {
+  if (line != skipped_barrier) pause(kAtBarrier);
+}
+
+void touch_atomically(const void* address, std::size_t size) { touch(kAtomic, address, size); }
 
 const unsigned long long* exchange(unsigned mask, unsigned long long value) {
   if (mask != 0xffffffffu) fault = "the emulator knows only calls that the whole warp makes";
@@ -169,17 +204,17 @@ extern "C" const char* launch(const Kernel* function, unsigned blocks, unsigned 
   return fault;
 }
 
-// To count traffic, the kernels are compiled as if for ThreadSanitizer, which reports every access to these.
-#define COUNT(size)                                                             \
-  extern "C" void __tsan_read##size(void* address) { touch(0, address, size); } \
-  extern "C" void __tsan_write##size(void* address) { touch(1, address, size); }
+// To be watched, the kernels are compiled as if for ThreadSanitizer, which reports every access to these.
+#define COUNT(size)                                                                 \
+  extern "C" void __tsan_read##size(void* address) { touch(kRead, address, size); } \
+  extern "C" void __tsan_write##size(void* address) { touch(kWrite, address, size); }
 COUNT(1)
 COUNT(2)
 COUNT(4)
 COUNT(8)
 COUNT(16)
-extern "C" void __tsan_read_range(void* address, std::size_t size) { touch(0, address, size); }
-extern "C" void __tsan_write_range(void* address, std::size_t size) { touch(1, address, size); }
+extern "C" void __tsan_read_range(void* address, std::size_t size) { touch(kRead, address, size); }
+extern "C" void __tsan_write_range(void* address, std::size_t size) { touch(kWrite, address, size); }
 extern "C" void __tsan_init() {}
 
 }  // namespace emulator
