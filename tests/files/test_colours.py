@@ -61,6 +61,24 @@ def jpeg_2000(array, code, photometric, description=b"scan\0", **options):
     return handmade_tiff([strip], {**COLOUR, 259: code, 262: photometric, 270: description})
 
 
+def jpeg_2000_422(code, photometric):
+    """imagecodecs cannot subsample. At one resolution a channel is one packet, so three can be joined."""
+    planes = YCBCR[..., 0], YCBCR[:, ::2, 1], YCBCR[:, ::2, 2]
+    whole, *parts = (
+        imagecodecs.jpeg2k_encode(
+            np.ascontiguousarray(array), level=0, codecformat="j2k", mct=False, resolutions=1
+        )
+        for array in (YCBCR, *planes)
+    )
+    head = bytearray(whole[: whole.index(b"\xff\x93") + 2])
+    head[46] = head[49] = 2  # the steps across of Cb and Cr
+    head[-8:-4] = bytes(4)  # the tile's length, which may be left open
+    packets = b"".join(part[part.index(b"\xff\x93") + 2 : -2] for part in parts)
+    return handmade_tiff(
+        [bytes(head) + packets + b"\xff\xd9"], {**COLOUR, 259: code, 262: photometric, 530: [2, 1]}
+    )
+
+
 # Pillow shows these, and is the judge.
 VIEWED = {
     "2-bit gray": narrow(2, 1),
@@ -103,6 +121,8 @@ CODED = {
     "JPEG 2000 that says YCbCr itself": jpeg_2000(YCBCR, 34712, 6, codecformat="jp2", colorspace=3),
     "Aperio's YCbCr": jpeg_2000(YCBCR, 33003, 2),
     "Aperio's YCbCr by its description": jpeg_2000(YCBCR, 33003, 2, b"Aperio Image Library\0", mct=True),
+    "Aperio's 4:2:2": jpeg_2000_422(33003, 2),
+    "JPEG 2000 of 4:2:2": jpeg_2000_422(34712, 6),
     "Aperio's RGB": jpeg_2000(RGB, 33005, 2),
     "RGB under Aperio's code": jpeg_2000(RGB, 33003, 2, mct=True),
 }
