@@ -1,6 +1,8 @@
 import copy
 import io
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -184,3 +186,42 @@ def test_pillow_s_limit_on_pixels_holds_for_every_frame(monkeypatch):
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 100)
     with pytest.raises(Image.DecompressionBombError):
         image.seek(1)
+
+
+@pytest.mark.parametrize(
+    "mode", ["1", "L", "LA", "La", "P", "PA", "RGB", "RGBA", "RGBa", "CMYK", "I;16B", "F"]
+)
+def test_encode_and_save_store_the_same_page(photo, mode):
+    image = (
+        photo.quantize(9).convert(mode)
+        if mode.startswith("P")
+        else Image.frombytes(mode, (24, 9), photo.tobytes())
+    )
+    encoded, by_plugin = gpucodec.encode(image), saved(image)
+    assert gpucodec.info(encoded).colour == gpucodec.info(by_plugin).colour
+    np.testing.assert_array_equal(gpucodec.decode(encoded), gpucodec.decode(by_plugin))
+
+
+@pytest.mark.parametrize(("mode", "key"), [("RGB", (1, 2, 3)), ("L", 0)])
+def test_encode_keeps_the_shape_and_warns_of_a_transparency_key_that_save_keeps(photo, mode, key):
+    image = photo.convert(mode)
+    image.info["transparency"] = key
+    with pytest.warns(UserWarning, match=f'transparency key.*convert."{mode}A"'):
+        np.testing.assert_array_equal(gpucodec.decode(gpucodec.encode(image)), image)
+    assert opened(saved(image)).tobytes() == image.convert(f"{mode}A").tobytes()
+
+
+def test_the_spare_channel_of_rgbx_is_no_alpha(photo):
+    image = Image.frombytes("RGBX", (24, 9), photo.tobytes())
+    data = gpucodec.encode(image)
+    assert (gpucodec.info(data).shape, gpucodec.info(data).colour) == ((9, 24, 4), "other")
+    assert opened(data).tobytes() == opened(saved(image)).tobytes() == image.convert("RGB").tobytes()
+
+
+def test_encode_of_an_image_imports_no_reader_of_files():
+    code = "import sys, gpucodec, PIL.Image; gpucodec.encode(PIL.Image.new('P', (9, 9))); print(*sys.modules)"
+    modules = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "gpucodec._files.pillow_images" in modules
+    assert not {"imagecodecs", "tifffile"} & set(modules)
