@@ -1,7 +1,9 @@
 """Hands JPEG pages to the code that makes their pixels on each back end."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+import numpy as np
 
 from ..._backends.base import Array, Backend
 from ..._coders import native
@@ -13,6 +15,7 @@ from .coefficients import join_blocks
 from .pixels import make_pixels
 
 if TYPE_CHECKING:
+    from ..._backends.cuda.backend import CudaBackend
     from .page import JpegPage
 
 
@@ -29,17 +32,39 @@ class PixelJob(NamedTuple):
 
 
 def decode_pixels(jobs: Sequence[PixelJob], backend: Backend, threads: int) -> list[Error | None]:
-    """Gives, for each job, what was wrong with its bytes."""
-    errors: list[Error | None] = []
-    for file, page, first, reduce, rect, out in jobs:
-        try:
-            if backend.name == "native":
-                native.read(
-                    extension.decode_jpeg_pixels, file, page.packed, first, reduce, rect, out, threads
-                )
-            else:
-                make_pixels(page.frame, join_blocks(file, page, first, reduce, rect), reduce, rect, out)
-            errors.append(None)
-        except Error as error:
-            errors.append(error)
+    """Fills the jobs' arrays. Gives, for each job, what was wrong with its bytes."""
+    if backend.name == "cuda" and extension is not None:
+        return _on_device(jobs, cast("CudaBackend", backend), threads)
+    return [_on_host(job, backend, threads) for job in jobs]
+
+
+def _native_job(job: PixelJob) -> tuple[Any, ...]:
+    return job.page.packed, job.first_substream, job.reduce, job.rect, job.out
+
+
+def _on_host(job: PixelJob, backend: Backend, threads: int) -> Error | None:
+    file, page, first_substream, reduce, rect, out = job
+    try:
+        if backend.name == "native":
+            native.read(extension.decode_jpeg_pixels, file, _native_job(job), threads)
+        else:
+            blocks = join_blocks(file, page, first_substream, reduce, rect)
+            out[...] = backend.namespace(out).asarray(make_pixels(page.frame, blocks, reduce, rect))
+    except Error as error:
+        return error
+    return None
+
+
+def _on_device(jobs: Sequence[PixelJob], backend: "CudaBackend", threads: int) -> list[Error | None]:
+    items = []
+    for job in jobs:
+        file = job.file
+        stored = file.sealed, file.payload_length, file.substreams, native.ENTROPY[file.entropy]
+        items.append((stored, _native_job(job), isinstance(job.out, np.ndarray)))
+    device_jobs = extension.jpeg_device_jobs(items)
+    backend.run(device_jobs, threads)
+    errors: list[Error | None] = [None] * len(jobs)
+    for number in device_jobs.damaged():  # the host fails in the same place, and says why
+        job = jobs[number]
+        errors[number] = _on_host(job._replace(out=np.empty(job.out.shape, np.uint8)), backend.host, threads)
     return errors

@@ -14,7 +14,7 @@ from ..._format.geometry import Plan, Rect, ceil_shift, default_levels
 from ..._format.page import PageHeader
 from ..._format.transforms import TRANSFORMS
 from ..._jpeg.frame import ColourSpace, Component, Frame
-from ..averaging import average
+from ..averaging import averaged
 from ..base import CodedPage, Coding, PageRequest
 from .geometry import (
     BANDS,
@@ -134,9 +134,14 @@ class JpegPage(CodedPage):
                 target = backend.empty((channels, rect.y1 - y0, rect.x1 - x0), "uint8")
             jobs.append(PixelJob(file, page, first_substream, level, rect, target))
         errors = decode_pixels(jobs, backend, threads)
-        for request, job, error in zip(requests, jobs, errors, strict=True):
-            if error is None and (halvings := request.selection.reduce - job.reduce):
-                request.out[0] = average(job.out, halvings, backend.namespace(job.out))
+        unfinished = [
+            (job.out[None], request.selection.reduce - job.reduce, request.out)
+            for request, job, error in zip(requests, jobs, errors, strict=True)
+            if error is None and request.selection.reduce > job.reduce
+        ]
+        pictures = averaged([(samples, halvings) for samples, halvings, _ in unfinished], backend, threads)
+        for (_, _, out), samples in zip(unfinished, pictures, strict=True):
+            out[...] = samples
         return errors
 
 

@@ -55,8 +55,8 @@ def upsample(samples: Array, plane: Plane, pixels: Rect) -> Array:
     return 9 * at(0, 0) + 3 * sides + at(up_or_down, left_or_right) + 8 - x % 2 >> 4
 
 
-def make_pixels(frame: Frame, blocks: Sequence[Blocks], reduce: int, pixels: Rect, out: Array) -> None:
-    """Fills `out`, which is [channel, row, column], from what `join_blocks` gives."""
+def make_pixels(frame: Frame, blocks: Sequence[Blocks], reduce: int, pixels: Rect) -> Array:
+    """The pixels as [channel, row, column], from what `join_blocks` gives."""
     channels = [
         upsample(inverse_dct(own, frame.components[c].steps), Plane.of(frame, c, reduce), pixels)
         for c, own in enumerate(blocks)
@@ -66,6 +66,6 @@ def make_pixels(frame: Frame, blocks: Sequence[Blocks], reduce: int, pixels: Rec
         changes = 91881 * cr, -22554 * cb - 46802 * cr, 116130 * cb
         channels[:3] = [np.clip(y + (change + 32768 >> 16), 0, 255) for change in changes]
     # A JPEG's inks are stored inverted. YCCK inverts the first three once more.
-    inverted = {"cmyk": 0, "ycck": 3}.get(frame.colour_space, len(channels))
-    for c, channel in enumerate(channels):
-        out[c] = channel if c < inverted else 255 - channel
+    samples = np.array(channels, np.uint8)
+    samples[0 if frame.colour_space == "cmyk" else 3 :] ^= 255
+    return samples

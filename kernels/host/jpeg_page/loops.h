@@ -1,7 +1,7 @@
 // The inner loops of JPEG pages, which are compiled once for each instruction set, and the jobs that they do.
 #pragma once
 
-#include "layout.h"
+#include "maps.h"
 
 namespace gpc::jpeg_page {
 
@@ -28,18 +28,6 @@ struct BlockJob {
   std::int16_t* blocks;  // of the whole component, as [row, column, 64]
   int columns;
   Rect rect;  // in blocks
-};
-
-// The samples of one component that a rectangle of pixels is made from.
-struct Plane {
-  Plane(const Component& component, int reduce);
-  Rect samples_for(Rect pixels) const;
-  Rect blocks_for(Rect pixels) const;
-
-  int level;          // a block gives 8 >> level samples a side
-  int height, width;  // in those samples
-  int down, across;   // the pixels that one of them covers
-  bool smooth;        // whether they are interpolated, and not just repeated
 };
 
 struct PixelJob {

@@ -1,7 +1,7 @@
 #include "page.h"
 
 #include <atomic>
-#include <bit>
+#include <string_view>
 
 #include "../kernels.h"
 #include "../pyramid.h"
@@ -37,39 +37,29 @@ void for_pieces(Rect rect, int height, int width, ThreadPool& pool, const Job& j
 
 // The DC coefficients of a rectangle of a group's blocks.
 struct DcPicture {
-  DcPicture() = default;
-  DcPicture(const Layer& layer, Rect rect) {
-    const std::ptrdiff_t row = 2 * rect.width(), plane = row * rect.height();
-    memory = Scratch(layer.channels * plane);
-    samples = {memory.data<char>(), layer.type, {0, plane, row, 2}, 0, rect, layer.low, layer.high, 0, false};
-  }
+  DcPicture(const Layer& layer, Rect blocks)
+      : memory(dc_bytes(layer, blocks)), samples(dc_samples(layer, blocks, memory.data<char>())) {}
 
   Scratch memory;
-  Samples samples{};
+  Samples samples;
 };
 
-// The coefficients that some pixels need, decoded from a payload.
-class DecodedCoefficients {
+// Each component's coefficients, with the transform of the DC layers undone.
+class PageCoefficients {
  public:
-  DecodedCoefficients(const Layout& layout, const Needs& needs, const StoredPayload& stored, ThreadPool& pool)
-      : decoded_(decode_payload(stored, needs.parts, pool)) {
-    std::size_t part = 0;
-    for (const Group& group : layout.groups()) {
-      const Window& window = needs.windows[part];
-      DcPicture& dc = dc_[group.first_component] = DcPicture(group.dc, window.spans[0]);
-      synthesise_window(window, decoded_.layers[part++], dc.samples, pool);
-      LayerMaps* ac =
-          needs.planes[group.first_component].level < kLevels ? &decoded_.layers[part++] : nullptr;
-      for (int channel = 0, c = group.first_component; channel < group.dc.channels; ++channel, ++c)
-        components[c] = {&dc.samples, ac, channel, &layout.components()[c].steps};
+  PageCoefficients(const Layout& layout, const PageMaps& maps, ThreadPool& pool) {
+    for (const auto& [first, window, ac_window, dc_maps, ac_maps] : maps.groups) {
+      const Samples& dc = dc_[first].emplace(*window.layer, window.spans[0]).samples;
+      synthesise_window(window, *dc_maps, dc, pool);
+      for (int channel = 0; channel < window.layer->channels; ++channel)
+        components[first + channel] = {&dc, ac_maps, channel, &layout.components()[first + channel].steps};
     }
   }
 
   std::array<Coefficients, kMostComponents> components{};
 
  private:
-  Decoded decoded_;
-  std::array<DcPicture, kMostComponents> dc_;
+  std::array<std::optional<DcPicture>, kMostComponents> dc_;
 };
 
 // Calls body(job) for jobs that cover a component's blocks.
@@ -85,42 +75,6 @@ void for_blocks(const Component& component, const Coefficients& layers, std::spa
 
 }  // namespace
 
-// Halvings that would only undo a component's upsampling are left out, and so is that upsampling.
-Plane::Plane(const Component& component, int reduce) {
-  const int spared =
-      std::min(reduce, std::countr_zero(static_cast<unsigned>(component.down | component.across)));
-  level = reduce - spared;
-  height = ceil_shift(component.height, level), width = ceil_shift(component.width, level);
-  down = component.down >> spared, across = component.across >> spared;
-  smooth = down <= 2 && (across == 1 ? down == 2 : across == 2 && width > 2);
-}
-
-Rect Plane::samples_for(Rect pixels) const {
-  const int above = smooth && down == 2, beside = smooth && across == 2;
-  return {std::max(pixels.y0 - above, 0) / down, std::min(ceil_div(pixels.y1 + above, down), height),
-          std::max(pixels.x0 - beside, 0) / across, std::min(ceil_div(pixels.x1 + beside, across), width)};
-}
-
-Rect Plane::blocks_for(Rect pixels) const {
-  const Rect rect = samples_for(pixels);
-  const int bits = kLevels - level;
-  return {rect.y0 >> bits, ceil_shift(rect.y1, bits), rect.x0 >> bits, ceil_shift(rect.x1, bits)};
-}
-
-Needs::Needs(const Layout& layout, std::uint64_t first_substream, int reduce, Rect pixels) {
-  for (const Component& component : layout.components()) planes.emplace_back(component, reduce);
-  windows.reserve(2 * layout.groups().size());
-  for (const Group& group : layout.groups()) {
-    const Plane& plane = planes[group.first_component];
-    parts.push_back({&windows.emplace_back(group.dc, 0, 1, 0, plane.blocks_for(pixels)), first_substream});
-    first_substream += group.dc.substreams();
-    if (plane.level < kLevels)
-      parts.push_back(
-          {&windows.emplace_back(group.ac, 0, 1, plane.level, plane.samples_for(pixels)), first_substream});
-    first_substream += group.ac.substreams();
-  }
-}
-
 std::uint64_t JpegPage::substreams() const {
   std::uint64_t count = 0;
   for (const Group& group : layout.groups()) count += group.dc.substreams() + group.ac.substreams();
@@ -129,11 +83,11 @@ std::uint64_t JpegPage::substreams() const {
 
 void JpegPage::decode(const StoredPayload& stored, std::uint64_t first_substream, int reduce, Samples out,
                       ThreadPool& pool) const {
-  const Needs needs(layout, first_substream, reduce, out.rect);
-  const DecodedCoefficients coefficients(layout, needs, stored, pool);
+  const PageMaps maps(layout, stored, first_substream, reduce, out.rect, pool);
+  const PageCoefficients coefficients(layout, maps, pool);
   const int job_height = pool.size() > 1 ? kSharedJobHeight : kLoneJobHeight;
   for_pieces(out.rect, job_height >> reduce, kJobWidth >> reduce, pool, [&](Rect rect) {
-    loops().make_pixels({layout.colour_space, needs.planes, coefficients.components, &out, rect});
+    loops().make_pixels({layout.colour_space, maps.planes, coefficients.components, &out, rect});
   });
 }
 
@@ -159,8 +113,8 @@ bool JpegPage::split(Blocks blocks, NewMaps& maps, ThreadPool& pool) const {
 
 void JpegPage::join(const StoredPayload& stored, std::uint64_t first_substream, Blocks blocks,
                     ThreadPool& pool) const {
-  const Needs needs(layout, first_substream, 0, {0, header.height, 0, header.width});
-  const DecodedCoefficients coefficients(layout, needs, stored, pool);
+  const PageMaps maps(layout, stored, first_substream, 0, {0, header.height, 0, header.width}, pool);
+  const PageCoefficients coefficients(layout, maps, pool);
   for (int c = 0; c < header.channels; ++c)
     for_blocks(layout.components()[c], coefficients.components[c], blocks[c], pool, loops().join_blocks);
 }

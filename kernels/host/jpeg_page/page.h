@@ -3,6 +3,7 @@
 
 #include <deque>
 
+#include "../device/decoding.h"
 #include "loops.h"
 
 namespace gpc {
@@ -17,18 +18,7 @@ struct NewMaps {
   std::vector<Scratch> memory;
 };
 
-// What some pixels need of a page's layers.
-struct Needs {
-  Needs(const Layout& layout, std::uint64_t first_substream, int reduce, Rect pixels);
-  Needs(const Needs&) = delete;
-
-  std::vector<Plane> planes;  // by component
-  // For each group, the window of its DC layer, and then that of its AC layer unless the plane's level is 3.
-  std::vector<Window> windows;
-  std::vector<Part> parts;  // of those windows
-};
-
-class JpegPage final : public Page {
+class JpegPage final : public Page, public DevicePage {
  public:
   JpegPage(const PageHeader& fields, int coding, FieldReader& reader)
       : Page(fields), layout(header, coding, reader) {}
@@ -38,7 +28,11 @@ class JpegPage final : public Page {
   int smooth_levels() const override { return kLevels; }
   void decode(const StoredPayload& stored, std::uint64_t first_substream, int reduce, Samples out,
               ThreadPool& pool) const override;
+  void decode_on_device(DeviceWork& work, const StoredPayload& stored, std::uint64_t first_substream,
+                        int reduce, Samples out, ThreadPool& pool) const override;
 
+  // The device's part of `decode_on_device`.
+  void launch_kernels(DeviceWork& work, const PageMaps& maps, const Samples& out) const;
   // Adds the maps of the page's layers. False if builds of libjpeg-turbo would not agree on the pixels.
   bool split(Blocks blocks, NewMaps& maps, ThreadPool& pool) const;
   // Fills the blocks from a payload.

@@ -2,11 +2,14 @@
 
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/unique_ptr.h>
 #include <nanobind/stl/vector.h>
 
+#include "../device/staging.h"
 #include "../file.h"
 #include "../jpeg_page/page.h"
-#include "bindings.h"
+#include "arrays.h"
+#include "device.h"
 
 namespace gpc::jpeg_page {
 namespace {
@@ -61,24 +64,55 @@ void decode_blocks(nb::tuple from, nb::handle packed, std::uint64_t first_substr
   page.join(stored, first_substream, blocks, pool);
 }
 
-// `array` is [channel, row, column], with any strides.
-void decode_pixels(nb::tuple from, nb::handle packed, std::uint64_t first_substream, int reduce,
-                   std::array<int, 4> edges, nb::handle array, int threads) {
+// A PixelJob of gpucodec/_pages/jpeg/decoding.py: a stored payload, and (packed page, first substream,
+// reduce, rect, the array to fill).
+struct PixelRequest {
+  PixelRequest(nb::tuple from, nb::handle job, Buffers& buffers)
+      : stored(buffers.stored_payload(from)),
+        page(page_from(job[0])),
+        first_substream(nb::cast<std::uint64_t>(job[1])),
+        reduce(nb::cast<int>(job[2])) {
+    const auto [y0, y1, x0, x1] = nb::cast<std::array<int, 4>>(job[3]);
+    const ArrayView view = view_of(job[4]).value();
+    const std::array<std::int64_t, 4> shape{page.header.channels, y1 - y0, x1 - x0};
+    if (view.shape != shape || view.item_size != 1)
+      throw std::invalid_argument("the samples do not have the selection's shape and dtype");
+    out = samples_of(view.planes(0), Type::kUint8, {y0, y1, x0, x1});
+    samples = shape[0] * shape[1] * shape[2];
+  }
+
+  std::int64_t work() const { return std::max<std::int64_t>(samples, stored.sealed.available() / 8); }
+
+  StoredPayload stored;
+  JpegPage page;
+  std::uint64_t first_substream;
+  int reduce;
+  Samples out;
+  std::int64_t samples;
+};
+
+void decode_pixels(nb::tuple stored, nb::tuple job, int threads) {
   Buffers buffers;
-  const StoredPayload stored = buffers.stored_payload(from);
-  const JpegPage page = page_from(packed);
-  const Rect rect{edges[0], edges[1], edges[2], edges[3]};
-  const Buffer buffer(array, PyBUF_STRIDES | PyBUF_WRITABLE);
-  const Py_buffer& view = buffer.view;
-  const Py_ssize_t shape[] = {page.header.channels, rect.height(), rect.width()};
-  if (view.ndim != 3 || view.itemsize != 1 || !std::equal(shape, shape + 3, view.shape))
-    throw std::invalid_argument("the samples do not have the selection's shape and dtype");
-  Samples out{};
-  out.data = static_cast<char*>(view.buf), out.rect = rect;
-  out.strides = {0, view.strides[0], view.strides[1], view.strides[2]};
+  const PixelRequest request(stored, job, buffers);
   const nb::gil_scoped_release released;
-  ThreadPool pool(threads, view.len, poll_signals);
-  page.decode(stored, first_substream, reduce, out, pool);
+  ThreadPool pool(threads, request.work(), poll_signals);
+  request.page.decode(request.stored, request.first_substream, request.reduce, request.out, pool);
+}
+
+// Each item is (stored payload, job, whether its array is on the host).
+std::unique_ptr<BoundJobs> device_jobs(nb::list items) {
+  auto jobs = std::make_unique<BoundJobs>();
+  jobs->arguments = items;
+  for (nb::handle item : items) {
+    const auto request = std::make_shared<PixelRequest>(nb::cast<nb::tuple>(item[0]), item[1], jobs->buffers);
+    const auto add = [request, on_host = nb::cast<bool>(item[2])](DeviceWork& work, ThreadPool& pool) {
+      const auto& [stored, page, first_substream, reduce, out, samples] = *request;
+      const PageMaps maps(page.layout, stored, first_substream, reduce, out.rect, pool);
+      page.launch_kernels(work, maps, on_host ? download_samples(work, out, 1, page.header.channels) : out);
+    };
+    jobs->jobs.push_back({request->work(), add, DeviceJob::expected_upload(request->samples)});
+  }
+  return jobs;
 }
 
 const Bindings bindings([](nb::module_& m) {
@@ -91,6 +125,7 @@ const Bindings bindings([](nb::module_& m) {
   m.def("encode_jpeg_pages", encode);
   m.def("decode_jpeg_blocks", decode_blocks);
   m.def("decode_jpeg_pixels", decode_pixels);
+  m.def("jpeg_device_jobs", device_jobs);
 });
 
 }  // namespace
