@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from torch import nn
+from torch.utils.data import Subset, random_split
 
 import gpucodec
 from gpucodec.torch import Dataset, Loader
@@ -34,13 +35,16 @@ def draw_textures(folder: Path) -> None:
 
 
 def train(root: str, device: str) -> float:
-    """Returns the last epoch's accuracy on the training set."""
-    dataset = Dataset(root, reduce=1, crop=32)
+    """Returns the last epoch's accuracy on a fifth of the pictures, which it does not train on."""
+    dataset = Dataset(root, crop=32, scale=(0.3, 1), flip=True, normalize=(0.5, 0.5))
     if not dataset.classes:
         raise SystemExit(f"{root} needs a folder for each class")
-    loader = Loader(dataset, batch_size=16, shuffle=True, device=device)
-
+    centres = Dataset(root, resize=40, crop=32, random_crop=False, normalize=(0.5, 0.5))
     torch.manual_seed(0)
+    seen, held_out = random_split(dataset, [0.8, 0.2])
+    training = Loader(seen, batch_size=16, shuffle=True, device=device)
+    validation = Loader(Subset(centres, held_out.indices), batch_size=16, device=device)
+
     model = nn.Sequential(
         nn.Conv2d(3, 16, 5, stride=2),
         nn.BatchNorm2d(16),
@@ -55,14 +59,15 @@ def train(root: str, device: str) -> float:
 
     for epoch, bpp in enumerate(BUDGETS, 1):
         dataset.set_budget(bpp=bpp)
-        right = 0
-        for images, labels in loader:
-            scores = model(images / 127.5 - 1)
+        model.train()
+        for images, labels in training:
             optimiser.zero_grad()
-            nn.functional.cross_entropy(scores, labels).backward()
+            nn.functional.cross_entropy(model(images), labels).backward()
             optimiser.step()
-            right += (scores.argmax(1) == labels).sum()
-        accuracy = int(right) / len(dataset)
+        model.eval()
+        with torch.no_grad():
+            right = sum((model(images).argmax(1) == labels).sum() for images, labels in validation)
+        accuracy = int(right) / len(held_out)
         print(f"epoch {epoch}, {f'{bpp} bpp' if bpp else 'whole files'}: {accuracy:.0%} right")
     return accuracy
 

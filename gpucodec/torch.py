@@ -5,5 +5,6 @@ from ._integrations import extra
 with extra("torch"):
     from ._integrations.torch.dataset import Dataset
     from ._integrations.torch.loader import Loader
+    from ._integrations.torch.settings import Field
 
-__all__ = ["Dataset", "Loader"]
+__all__ = ["Dataset", "Field", "Loader"]

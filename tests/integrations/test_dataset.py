@@ -226,7 +226,7 @@ def test_a_file_that_goes_or_shrinks_after_the_listing_is_named(folder):
         dataset[1]
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", ["fork", pytest.param("spawn", marks=pytest.mark.slow)])
 def test_persistent_workers_follow_a_change_of_budget(folder, method):
     if method not in torch.multiprocessing.get_all_start_methods():
         pytest.skip(f"this system cannot {method}")
@@ -261,6 +261,7 @@ def test_a_pickled_dataset_has_a_budget_of_its_own(folder):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.slow
 def test_loading_on_the_cpu_never_touches_cuda_even_in_a_forked_worker(folder):
     script = """
 import sys, torch

@@ -217,6 +217,7 @@ def test_a_gpu_that_is_not_there_is_refused_at_once(folder):
         Loader(Dataset(folder), device="cuda")
 
 
+@pytest.mark.slow
 def test_the_example_learns(capsys, request):
     request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
     torch.set_num_threads(1)  # OpenMP crawls when other tests share the cores

@@ -1,66 +1,62 @@
-"""Making one batch, on the CPU or on a GPU."""
+"""Turns decoded samples into what the caller gets: labelled, transformed and, for a Loader, joined."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
-import torch
+from torch import Tensor
 
-from .dataset import PIECE, Dataset, Sample
-from .reading import Draw
-from .settings import Budget
+from ..._errors import ArgumentError
+from .collating import collate
+from .devices import Device
+from .source import Columns
 
-Batch = tuple[torch.Tensor, torch.Tensor]
-
-
-class BatchMaker(NamedTuple):
-    """Gives None for a batch whose samples were all skipped, unless it is `never_empty`."""
-
-    dataset: Dataset
-    budget: Budget
-    workers: ThreadPoolExecutor
-    threads: int
-    never_empty: bool
-
-    def on_cpu(self, draws: Sequence[Draw]) -> Batch | None:
-        """Each sample is read, decoded and transformed by one of the workers."""
-
-        def load(some: Sequence[Draw]) -> list[Sample]:
-            size = min(PIECE, -(-len(some) // self.threads))
-            pieces = [some[start : start + size] for start in range(0, len(some), size)]
-            loaded = self.workers.map(lambda piece: self.dataset._load(piece, self.budget), pieces)
-            return list(chain.from_iterable(loaded))
-
-        return self._batch(draws, load)
-
-    def on_gpu(self, draws: Sequence[Draw], stream: torch.cuda.Stream) -> Batch | None:
-        """The workers only read. The batch is decoded in one call, on a stream beside the training loop's."""
-        dataset = self.dataset
-        # CuPy's pool knows nothing of PyTorch's work, so its arrays are held until that has copied them.
-        held: list[Any] = []
-
-        def load(some: Sequence[Draw]) -> list[Sample]:
-            found = list(self.workers.map(lambda draw: dataset._fetch(draw, self.budget), some))
-            return dataset._decode(
-                some, found, held, device=stream.device, stream=stream, threads=self.threads
-            )
-
-        with torch.cuda.device(stream.device), torch.cuda.stream(stream):
-            try:
-                return self._batch(draws, load)
-            finally:
-                stream.synchronize()
-
-    def _batch(self, draws: Sequence[Draw], load: Callable[[Sequence[Draw]], list[Sample]]) -> Batch | None:
-        samples = load(draws)
-        if not samples and self.never_empty:
-            samples = self.dataset._stand_in(draws[0], load)
-        return self.dataset._collate(samples) if samples else None
+LABEL = "label"
+"""The key of the caller's label in a sample that has fields."""
 
 
-def hand_over(batch: Batch, device: torch.device) -> Batch:
-    """Keeps PyTorch from reusing a batch's memory while the calling thread's stream still reads it."""
-    for tensor in batch:
-        tensor.record_stream(torch.cuda.current_stream(device))
-    return batch
+class Finisher(NamedTuple):
+    """Adds the labels to decoded samples and applies the transform, as a dataset has them at one moment."""
+
+    names: Sequence[str]
+    targets: Any
+    transform: Callable[[Any], Any] | None
+
+    def samples(self, loaded: Columns, rows: slice = slice(None)) -> list[Any]:
+        """The samples as a Dataset gives them: (picture, label) pairs, or dicts if it has fields."""
+        fields = {name: column[rows] for name, column in self._labelled(loaded).items()}
+        if None in fields:
+            pictures = fields[None] if self.transform is None else map(self.transform, fields[None])
+            return list(zip(pictures, fields[LABEL], strict=True))
+        samples = [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
+        return samples if self.transform is None else list(map(self.transform, samples))
+
+    def batch(self, loaded: Columns, device: Device) -> Any:
+        """The samples as a Loader gives them. Without a transform, a decoded tensor is already the batch."""
+        names = [self.names[index] for index in loaded.indices]
+        if self.transform is None:
+            fields = {
+                name: column if isinstance(column, Tensor) else collate(column, names, device.device)
+                for name, column in self._labelled(loaded).items()
+            }
+            return (fields[None], fields[LABEL]) if None in fields else fields
+        samples = list(
+            chain.from_iterable(device.spread(lambda rows: self.samples(loaded, rows), len(names)))
+        )
+        for sample, name in zip(samples, names, strict=True):
+            result = sample[0] if None in loaded.fields else sample
+            if not isinstance(result, Tensor | tuple | list | Mapping):
+                raise ArgumentError(
+                    "transform must return a tensor, or a tuple or dict that holds tensors, but gave a "
+                    f"{type(result).__name__} for {name}"
+                )
+        return collate(samples, names, device.device)
+
+    def _labelled(self, loaded: Columns) -> dict[Any, Any]:
+        if not len(self.targets) and None not in loaded.fields:
+            return loaded.fields
+        if len(self.targets) != len(self.names):
+            raise ArgumentError(f"targets has {len(self.targets):,} labels for {len(self.names):,} samples")
+        if LABEL in loaded.fields:
+            raise ArgumentError(f"a sample's label goes under {LABEL!r}, so give that field another name")
+        return {**loaded.fields, LABEL: [self.targets[index] for index in loaded.indices]}

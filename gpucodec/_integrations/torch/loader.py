@@ -2,36 +2,47 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from itertools import cycle, islice
 from typing import Any
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
+from torch.utils.data import Subset
 
 from ... import _backends
 from ..._api import checks
 from ..._api.options import parse_device
 from ..._errors import ArgumentError, BackendError
-from .batches import Batch, BatchMaker, hand_over
+from .batches import Finisher
+from .collating import tensors_in
 from .dataset import Dataset
-from .order import Order
-from .reading import Draw
+from .devices import Device, Gpu, ThreadedCpu
+from .order import Draws, Order, checked_indices
 from .settings import Budget, flag
+from .source import nothing_readable
 
 _THREAD_NAME = "gpucodec-loader"
+_REQUESTS = 16
+"""The least number of requests to a remote store that a batch makes at once. They wait, and need no core."""
 
 
 class Loader:
-    """Yields (images, labels) from a `Dataset`. Each pass over it is the next epoch.
+    """Yields a `Dataset`'s samples in batches. Each pass over it is the next epoch.
+
+    A batch has the form of a sample: (images, labels), or a dict if the dataset has fields. Tensors and
+    numbers are stacked, and bytes and strings are listed.
 
     Args:
-        dataset: A `gpucodec.torch.Dataset`.
+        dataset: A `gpucodec.torch.Dataset`, or a `Subset` of one, such as `random_split` gives.
         batch_size: The samples in a batch, on this rank.
         shuffle: Take the samples in a new order in each epoch.
-        seed: With the epoch, it decides the order and the crops. Give every rank the same.
+        sampler: Gives the indices that this process takes in each epoch, as for a `DataLoader`.
+        seed: With the epoch, it decides the order, the crops and the flips. Give every rank the same.
         drop_last: Leave out a last batch that would be short.
         device: Where the batches are decoded and left: "cpu", "cuda" or "cuda:N".
         threads: Host threads to use. By default, one for each core.
@@ -39,14 +50,24 @@ class Loader:
         rank: This process's place among `world_size`. By default, both are `torch.distributed`'s.
         world_size: The processes that share each epoch.
         even: Give every rank as many batches, by repeating a few samples. False takes each exactly once.
+
+    Raises:
+        ArgumentError: An option is wrong. A pass raises it if the samples of a batch differ in shape, and
+            raises the error of a file that cannot be read when that file's batch is due.
+        BackendError: `device` is a GPU that cannot be used.
+
+    Example:
+        >>> for images, labels in Loader(Dataset("packed", crop=224), batch_size=64, shuffle=True):
+        ...     loss = criterion(model(images / 255), labels)
     """
 
     def __init__(
         self,
-        dataset: Dataset,
+        dataset: Dataset | Subset[Any],
         batch_size: int = 1,
         *,
         shuffle: bool = False,
+        sampler: Iterable[int] | None = None,
         seed: int = 0,
         drop_last: bool = False,
         device: str | torch.device = "cpu",
@@ -56,15 +77,20 @@ class Loader:
         world_size: int | None = None,
         even: bool = True,
     ) -> None:
-        if not isinstance(dataset, Dataset) or dataset._customised():
-            raise ArgumentError(
-                f"Loader takes a gpucodec.torch.Dataset, not a {type(dataset).__name__}. "
-                "Use torch.utils.data.DataLoader for any other, or for a subclass with its own __getitem__."
-            )
+        _unwrapped(dataset)
+        if sampler is not None:
+            if not isinstance(sampler, Iterable):
+                raise ArgumentError(
+                    f"sampler must give indices, as PyTorch's samplers do, not be {sampler!r}"
+                )
+            if shuffle or world_size not in (None, 1):
+                other = "shuffle" if shuffle else "rank and world_size"
+                raise ArgumentError(f"a sampler decides what this process takes and when. Leave out {other}.")
         self.dataset = dataset
         self._order = Order(
             checks.integer("batch_size", batch_size, 1),
             flag("shuffle", shuffle),
+            sampler,
             checks.integer("seed", seed, 0),
             flag("drop_last", drop_last),
             *_ranks(rank, world_size),
@@ -76,50 +102,88 @@ class Loader:
         self._epoch = 0
 
     def set_epoch(self, epoch: int) -> None:
-        """Makes the next pass that of this epoch, to resume a run or to repeat one."""
+        """Makes the next pass that of this epoch, to resume a run or to repeat one. Tells the sampler too."""
         self._epoch = checks.integer("epoch", epoch, 0)
+        if hasattr(self._order.sampler, "set_epoch"):
+            self._order.sampler.set_epoch(self._epoch)
 
     def __len__(self) -> int:
         return -(-self._order.share(len(self.dataset)) // self._order.batch_size)
 
-    def __iter__(self) -> Iterator[Batch]:
-        indices, places = self._order.epoch(len(self.dataset), self._epoch)
+    def __iter__(self) -> Iterator[Any]:
+        dataset, among = _unwrapped(self.dataset)
+        indices, places = self._order.epoch(len(among), self._epoch)
         self._epoch += 1
-        items, size = self.dataset._items[indices], self._order.batch_size
-        parts = (slice(start, start + size) for start in range(0, len(items), size))
-        draws = (list(map(Draw, items[part].tolist(), map(tuple, places[part].tolist()))) for part in parts)
-        return self._run(draws, self.dataset._budget())
+        return self._run(
+            dataset, among, Draws(among[indices], places), dataset._budget(), dataset._finisher()
+        )
 
-    def _run(self, batches: Iterator[list[Draw]], budget: Budget) -> Iterator[Batch]:
-        """The threads last for one epoch, or until the caller lets go of it."""
+    def _run(
+        self, dataset: Dataset, among: NDArray[Any], draws: Draws, budget: Budget, finisher: Finisher
+    ) -> Iterator[Any]:
+        """One epoch. Its threads last until it ends, or until the caller lets go of it.
+
+        Each batch in the making has a leader, a thread that reads its files and plans its crops. The workers
+        decode and transform.
+        """
+        source, size = dataset._source, self._order.batch_size
+        # A rank that yields fewer batches than the others would leave them waiting for ever.
+        never_empty = self._order.even and self._order.world_size > 1
+
+        def make(start: int, device: Device) -> Any:
+            some = draws.take(slice(start, start + size))
+            with device.active():
+                if never_empty:
+                    return finisher.batch(source.load_some(some, budget, device, among), device)
+                loaded = source.load(some, budget, device)
+                return finisher.batch(loaded, device) if loaded.indices else None
+
         workers, leaders = (
             ThreadPoolExecutor(count, _THREAD_NAME, _work_alone, (_openmp(),))
             for count in (self._threads, self._prefetch)
         )
-        # A rank that yields fewer batches than the others would leave them waiting for ever.
-        never_empty = self._order.even and self._order.world_size > 1
-        maker = BatchMaker(self.dataset, budget, workers, self._threads, never_empty)
-        if self._streams:
-            futures = (leaders.submit(maker.on_gpu, *task) for task in zip(batches, cycle(self._streams)))
-        else:
-            futures = (leaders.submit(maker.on_cpu, draws) for draws in batches)
+        reading = max(self._threads, _REQUESTS) if source.files.is_remote else self._threads
+        devices: list[Device] = [Gpu(reading, stream, self._threads) for stream in self._streams]
+        devices = devices or [ThreadedCpu(reading, workers, self._threads)]
+        starts = range(0, len(draws.indices), size)
+        futures = (leaders.submit(make, *task) for task in zip(starts, cycle(devices)))
         try:
-            ahead: deque[Future[Batch | None]] = deque(islice(futures, self._prefetch))
+            ahead: deque[Future[Any]] = deque(islice(futures, self._prefetch))
             yielded = not ahead
             while ahead:
                 batch = ahead.popleft().result()
                 ahead.extend(islice(futures, 1))
                 if batch is not None:
                     yielded = True
-                    yield hand_over(batch, self._streams[0].device) if self._streams else batch
-            if not yielded and self._order.share(len(self.dataset)) == len(self.dataset):
-                raise self.dataset._nothing_readable()
+                    yield self._handed_over(batch)
+            if not yielded and np.isin(among, draws.indices).all():
+                raise nothing_readable(len(among))
         finally:
             # The garbage collector may end an abandoned epoch on one of its own threads, which cannot wait
             # for itself. They then end when the executors are collected.
             if not threading.current_thread().name.startswith(_THREAD_NAME):
                 workers.shutdown(cancel_futures=True)
                 leaders.shutdown(cancel_futures=True)
+
+    def _handed_over(self, batch: Any) -> Any:
+        """Keeps PyTorch from reusing a batch's memory while the calling thread's stream still reads it."""
+        if self._streams:
+            for tensor in tensors_in(batch):
+                tensor.record_stream(torch.cuda.current_stream(self._streams[0].device))
+        return batch
+
+
+def _unwrapped(dataset: Any) -> tuple[Dataset, NDArray[Any]]:
+    """The Dataset inside any Subsets, and the indices there of the samples that they hold."""
+    if isinstance(dataset, Subset) and type(dataset).__getitem__ is Subset.__getitem__:
+        inner, indices = _unwrapped(dataset.dataset)
+        return inner, indices[checked_indices("the Subset", dataset.indices, len(indices))]
+    if not isinstance(dataset, Dataset) or dataset._customised():
+        raise ArgumentError(
+            f"Loader takes a gpucodec.torch.Dataset or a Subset of one, not a {type(dataset).__name__}. "
+            "Use torch.utils.data.DataLoader for any other, or for a subclass with its own __getitem__."
+        )
+    return dataset, np.arange(len(dataset))
 
 
 @cache

@@ -1,14 +1,32 @@
 """Which samples a rank takes in an epoch, in what order, and where their crops lie."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._errors import ArgumentError
+
+
+class Draws(NamedTuple):
+    """Uses of a dataset's samples, one to a row."""
+
+    indices: NDArray[Any]
+    places: NDArray[Any]
+    """Pairs in [0, 1). Each places a random crop, and seeds all else that is random about its sample."""
+
+    def take(self, rows: slice | NDArray[Any]) -> "Draws":
+        return Draws(self.indices[rows], self.places[rows])
+
 
 class Order(NamedTuple):
+    """A loader's options for going through a dataset."""
+
     batch_size: int
     shuffle: bool
+    sampler: Any
+    """It gives this rank's indices, so they are not shared out again."""
     seed: int
     drop_last: bool
     rank: int
@@ -17,16 +35,39 @@ class Order(NamedTuple):
 
     def share(self, count: int) -> int:
         """How many of a dataset's `count` samples this rank takes."""
-        if not self.even:
+        if self.sampler is not None:
+            share = len(self.sampler)
+        elif not self.even:
             share = len(range(self.rank, count, self.world_size))
         else:
             share = count // self.world_size if self.drop_last else -(-count // self.world_size)
-        return share - share % self.batch_size if self.drop_last else share
+        return self._kept(share)
 
-    def epoch(self, count: int, number: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        """This rank's indices, and each one's place for a crop. All ranks draw the same numbers."""
+    def epoch(self, count: int, number: int) -> Draws:
+        """This rank's draws. Without a sampler, a sample's crop does not depend on the rank that takes it."""
+        if self.sampler is not None:
+            own = checked_indices("the sampler", self.sampler, count)
+            own = own[: self._kept(len(own))]
+            return Draws(own, np.random.default_rng([self.seed, number, self.rank]).random((len(own), 2)))
         generator = np.random.default_rng([self.seed, number])
         places = generator.random((count, 2))
         indices = generator.permutation(count) if self.shuffle else np.arange(count)
-        own = indices[(self.rank + self.world_size * np.arange(self.share(count))) % count]
-        return own, places[own]
+        own = indices[(self.rank + self.world_size * np.arange(self.share(count))) % max(count, 1)]
+        return Draws(own, places[own])
+
+    def _kept(self, share: int) -> int:
+        return share - share % self.batch_size if self.drop_last else share
+
+
+def checked_indices(source: str, indices: Iterable[Any], count: int) -> NDArray[Any]:
+    """A sampler's or a Subset's indices among `count` samples, as an array."""
+    listed = indices.tolist() if hasattr(indices, "tolist") else list(indices)
+    try:
+        array = np.array(listed, None if listed else np.int64)
+    except ValueError:
+        array = None
+    if array is None or array.ndim != 1 or array.dtype.kind not in "iu":
+        raise ArgumentError(f"{source} must give one integer for each sample, but begins with {listed[0]!r}")
+    if len(outside := array[(array < -count) | (array >= count)]):
+        raise ArgumentError(f"{source} gives the index {outside[0]}, but there are {count:,} samples")
+    return array.astype(np.int64) % max(count, 1)

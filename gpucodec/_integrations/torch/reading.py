@@ -1,113 +1,240 @@
-"""Fetches as much of a file as the budget allows, and works out what to ask of the decoder."""
+"""Reads as much of a batch's pictures as the budget allows, and finds out what they hold."""
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
+from numpy.typing import NDArray
 
-from ..._collection.store import Store
+from ..._api.crops import describe_batch
+from ..._api.info import info
+from ..._api.limits import check_samples
+from ..._collection import names
+from ..._collection.reader import CollectionReader
 from ..._container.file import GpcFile
-from ..._container.writing import bytes_at
-from ..._errors import ArgumentError, FormatError
-from ..._files.contents import MAXIMUM
-from ..._format.page import PageHeader
-from .framing import Frame, frame
+from ..._errors import ArgumentError
+from ..._files import appearance, kinds
+from ..._format.page import COLOURS, DTYPES, PageHeader
+from . import recoding
+from .prefixes import ADVICE, Prefixes
 from .settings import Budget, Settings
 
-_ADVICE = "Restore it from another copy."
+_FIRST_READ = 512
+"""Bytes. This is more than the header of nearly every file of one page."""
 _CONVERTIBLE = ("bool", "uint8", "uint16")
+_UINT8, _UINT16, _OTHER = DTYPES.index("uint8"), DTYPES.index("uint16"), COLOURS.index("other")
+_TAGGED_SUFFIXES = (*kinds.SUFFIXES["pnm"], *kinds.SUFFIXES["tiff"])
+"""The sources whose 8-bit samples may be shown otherwise than they are stored, as with a white of 15."""
 
 
-class Draw(NamedTuple):
-    """One use of a sample."""
+class SampleType(NamedTuple):
+    """What decoding a file gives, apart from its height and width."""
 
-    item: int
-    place: tuple[float, float]
-    """Of a random crop."""
-
-
-class Fetched(NamedTuple):
-    data: bytes
-    page: PageHeader
-    picture: int | None
-    """The decoder's `index`."""
-    frame: Frame
-    white: int
-    """The value that is 255 in 8 bits."""
+    dtype: str
+    channels: int
+    colour: str
+    white: int = 255
+    """The value that becomes 255 in 8 bits."""
+    stack: tuple[int, ...] = ()
+    indices: bool = False
+    """Whether the samples are the numbers of a palette's entries."""
 
 
-class Reader:
-    def __init__(self, store: Store, settings: Settings) -> None:
-        self.store, self.settings = store, settings
-        # A budget in bpp needs the header first. Remembered, it takes one read from the second epoch on.
-        self._pixels = np.zeros(len(store), np.int64)
+class Pictures(NamedTuple):
+    """One field's files for a batch, ready to be decoded."""
 
-    def fetch(self, draw: Draw, budget: Budget) -> Fetched:
-        item, settings = draw.item, self.settings
+    data: list[bytes]
+    sizes: NDArray[Any]
+    """The stored heights and widths."""
+    orientations: NDArray[Any]
+    types: list[SampleType | None]
+    """None where the file has failed."""
 
-        def read(start: int, stop: int) -> bytes:
-            return self.store.read(item, stop, start)
+    def take(self, rows: NDArray[Any]) -> "Pictures":
+        data, types = ([values[row] for row in rows.tolist()] for values in (self.data, self.types))
+        return Pictures(data, self.sizes[rows], self.orientations[rows], types)
 
-        file = GpcFile(read, self._allowance(item, budget))
-        self._pixels[item] = min(file.header.pixels, 1 << 62)
-        stop = self._stop(item, file, budget)
-        data = bytes(file.read_prefix(stop))
-        if len(data) < stop:
-            file.require_size(len(data), _ADVICE)
 
-        page = file.header.pages[0]
-        _require_usable(page, settings)
-        white = 1 if page.dtype == "bool" else 255
-        if page.dtype == "uint16" and settings.colour != "stored":
-            white = _white(file.metadata() or {})
-        return Fetched(
-            data,
-            page,
-            0 if len(file.header.pages) > 1 or settings.colour != "stored" else None,
-            frame(
-                page.size[2:],
-                page.orientation if settings.upright else 1,
-                settings.reduce,
-                settings.crop,
-                draw.place if settings.random_crop else None,
-            ),
-            white,
+class PictureReader:
+    """Reads a collection's pictures, and remembers what lets it read each in one request the next time."""
+
+    def __init__(self, files: CollectionReader, settings: Settings) -> None:
+        self._files, self._settings = files, settings
+        self._uncompressed = np.array([names.is_image(name) for name in files.names], bool)
+        sources = (names.stem(name).lower() for name in files.names)
+        self._tagged = np.array([source.endswith(_TAGGED_SUFFIXES) for source in sources], bool)
+        # Each file's pixels, which a budget in bpp counts, and its white, which is stored at its end.
+        # Both are 0 until the file has been seen.
+        self._learned = torch.zeros((2, len(files)), dtype=torch.int32, device="cpu")
+        self._share()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._share()
+
+    def _share(self) -> None:
+        """Where requests are dear, what one of a DataLoader's workers learns serves all, and outlives it."""
+        if self._files.is_remote:
+            self._learned.share_memory_()  # type: ignore[no-untyped-call]
+
+    def read(self, prefixes: Prefixes, budget: Budget) -> Pictures:
+        """Fills the prefixes. Python looks at a single file only if its header is out of the ordinary."""
+        items, known_pixels = prefixes.items, self._learned.numpy()[0]
+        self._read_start(
+            prefixes, np.maximum(_allowance(budget, known_pixels[items], prefixes.sizes), _FIRST_READ)
+        )
+        headers = describe_batch(prefixes.data)
+        pixels = headers["height"] * headers["width"]
+        types = self._ordinary_types(headers, prefixes)
+        to_convert: dict[int, dict[str, bytes]] = {}
+
+        def inspect(row: int) -> None:
+            file = self._open(prefixes, row)
+            if not headers["ok"][row]:
+                headers[row] = describe_batch([prefixes.data[row]])[0]
+            pixels[row], types[row] = file.header.pixels, self._picture_type(file, items[row])
+            if types[row] is None:
+                to_convert[row] = file.metadata() or {}
+
+        def convert(row: int) -> None:
+            data, white = recoding.as_shown(prefixes.data[row], to_convert[row], self._settings.max_samples)
+            prefixes.replace(row, data)
+            types[row] = _stored_type(prefixes.open(row).header.pages[0])._replace(white=white)
+
+        prefixes.for_each(np.array([each is None for each in types]), inspect)
+        if budget != Budget():
+            rows, stops = prefixes.sound(~self._uncompressed[items]), prefixes.sizes.copy()
+            known_pixels[items[rows]] = np.minimum(pixels[rows], 2**31 - 1)
+            stops[rows] = _with_header(_allowance(budget, pixels[rows], stops[rows]), headers[rows])
+            prefixes.fit(stops)
+        if to_convert:
+            prefixes.for_each(np.isin(np.arange(len(items)), list(to_convert)), convert)
+        return self._pictures(prefixes, headers, types)
+
+    def read_labels(self, prefixes: Prefixes) -> Pictures:
+        """Reads whole files, which must be exact."""
+        self._read_start(prefixes, prefixes.sizes)
+        types: list[SampleType | None] = [None] * len(prefixes.data)
+
+        def inspect(row: int) -> None:
+            file = self._open(prefixes, row)
+            found = _label_type(file)
+            if self._settings.upright and file.header.pages[0].orientation != 1:
+                upright = recoding.upright_labels(
+                    prefixes.data[row], found.indices, self._settings.max_samples
+                )
+                prefixes.replace(row, upright)
+                found = found._replace(indices=False)
+            types[row] = found
+
+        prefixes.for_each(np.ones(len(types), bool), inspect)
+        return self._pictures(prefixes, describe_batch(prefixes.data), types)
+
+    def _read_start(self, prefixes: Prefixes, stops: NDArray[Any]) -> None:
+        """Reads .gpc files up to their stops. Other image files are read whole, and become .gpc files."""
+
+        def compress(row: int) -> None:
+            name = self._files.names[prefixes.items[row]]
+            prefixes.replace(row, recoding.from_source(prefixes.data[row], name, self._settings.max_samples))
+
+        uncompressed = self._uncompressed[prefixes.items]
+        prefixes.fit(np.where(uncompressed, prefixes.sizes, np.minimum(stops, prefixes.sizes)))
+        prefixes.for_each(uncompressed, compress)
+
+    def _open(self, prefixes: Prefixes, row: int) -> GpcFile:
+        file = prefixes.open(row)
+        check_samples(file.header.pages[:1], self._settings.max_samples)
+        return file
+
+    def _pictures(
+        self, prefixes: Prefixes, headers: NDArray[Any], types: list[SampleType | None]
+    ) -> Pictures:
+        orientations = headers["orientation"] if self._settings.upright else np.ones(len(types), np.int64)
+        return Pictures(
+            prefixes.data, np.column_stack((headers["height"], headers["width"])), orientations, types
         )
 
-    def _allowance(self, item: int, budget: Budget) -> int:
-        """0 for a budget in bpp, until the header has been seen."""
-        if budget.bpp is not None:
-            return bytes_at(budget.bpp, int(self._pixels[item]))
-        return budget.max_bytes or self.store.sizes[item]
+    def _ordinary_types(self, headers: NDArray[Any], prefixes: Prefixes) -> list[SampleType | None]:
+        """Gives None for a file unless it is whole and holds one picture, of which the header tells all."""
+        dtypes, channels, colours = headers["dtype"], headers["channels"], headers["colour"]
+        samples = headers["height"].astype(np.float64) * headers["width"] * channels  # 0 if it is unreadable
+        ordinary = (samples > 0) & (samples <= min(self._settings.max_samples, 1 << 62))
+        ordinary &= (headers["size"] == prefixes.sizes) & (headers["pages"] == 1) & (headers["axes"] == 2)
+        whites = np.full(len(headers), 255)
+        if self._settings.colour != "stored":
+            full_range = (dtypes == _UINT8) & ~self._tagged[prefixes.items]
+            whites = np.where(full_range, 255, self._learned.numpy()[1, prefixes.items])
+            ordinary &= (whites > 0) & (colours != _OTHER) & ((dtypes == _UINT8) | (dtypes == _UINT16))
+        codes = list(
+            zip(*(part.tolist() for part in (ordinary, dtypes, channels, colours, whites)), strict=True)
+        )
+        types = {
+            code: SampleType(DTYPES[code[1]], code[2], COLOURS[code[3]], code[4])
+            for code in set(codes)
+            if code[0]
+        }
+        return list(map(types.get, codes))
 
-    def _stop(self, item: int, file: GpcFile, budget: Budget) -> int:
-        # A file that was cut is damaged at any budget, so that the same samples fail in every epoch.
-        file.require_size(self.store.sizes[item], _ADVICE)
-        allowance = self._allowance(item, budget)
-        if allowance <= file.header_size < file.size:
-            warnings.warn(
-                "the budget does not reach past the header of some files, which so decode to a flat "
-                "picture. Raise bpp or max_bytes.",
-                RuntimeWarning,
-                stacklevel=1,
-            )
-        return min(max(allowance, file.header_size), file.size)
-
-
-def _require_usable(page: PageHeader, settings: Settings) -> None:
-    if not page.samples or len(page.shape) - (page.channel_axis is not None) < 2:
-        raise ArgumentError(f"an array of shape {page.shape} is not a picture")
-    if settings.colour != "stored" and (
-        page.dtype not in _CONVERTIBLE or page.colour == "other" or page.size[0] > 1
-    ):
+    def _picture_type(self, file: GpcFile, item: int) -> SampleType | None:
+        """Gives None for a picture that a viewer converts, by what the metadata says of its source."""
+        page, colour = file.header.pages[0], self._settings.colour
+        stored = _stored_type(page)
+        if colour == "stored":
+            return stored
+        if page.dtype in _CONVERTIBLE and page.size[0] == 1:
+            whites, stored = self._learned.numpy()[1], stored._replace(stack=())
+            if page.colour != "other" and page.dtype == "uint8" and not self._tagged[item]:
+                return stored
+            if page.colour != "other" and whites[item]:
+                return stored._replace(white=int(whites[item]))
+            pixel = np.arange(1, page.size[1] + 1).astype(page.dtype)[None, None]
+            shown = appearance.visible(pixel, page.colour, file.metadata() or {}, 0)
+            if shown.colour != "other":
+                if shown.colour != page.colour or not np.array_equal(shown.array, pixel):
+                    return None
+                whites[item] = shown.white
+                return stored._replace(white=shown.white)
         raise ArgumentError(
             f"{page.dtype} samples of shape {page.shape} and colour model {page.colour!r} have no 8-bit "
-            f"{settings.colour} form. Pass colour='stored' to get them as they are."
+            f"{colour} form. Pass colour='stored' to get them as they are."
         )
 
 
-def _white(metadata: dict[str, bytes]) -> int:
-    text = metadata.get(MAXIMUM, b"65535")
-    if not (text.isdigit() and len(text) <= 5 and 0 < int(text) < 65536):
-        raise FormatError(f"the stream's {MAXIMUM} metadata is not a 16-bit value: {text[:20]!r}")
-    return int(text)
+def _stored_type(page: PageHeader) -> SampleType:
+    if not page.samples or len(page.shape) - (page.channel_axis is not None) < 2:
+        raise ArgumentError(f"an array of shape {page.shape} is not a picture")
+    return SampleType(page.dtype, page.size[1], page.colour, stack=page.stack)
+
+
+def _label_type(file: GpcFile) -> SampleType:
+    file.check_whole(ADVICE)
+    if not file.header.exact:
+        raise ArgumentError(
+            "it is a lossy copy, so its labels are not the source's. Compress it again with --exact."
+        )
+    stored = _stored_type(file.header.pages[0])
+    if (palette := info(file.prefix).palette) is None:
+        return stored
+    return SampleType("uint8" if len(palette) <= 256 else "uint16", 1, "other", indices=True)
+
+
+def _allowance(budget: Budget, pixels: NDArray[Any], sizes: NDArray[Any]) -> NDArray[Any]:
+    """The bytes of each file that the budget allows."""
+    if budget.bpp is not None:
+        return np.array(np.minimum(min(budget.bpp, 2.0**64) * pixels / 8, sizes), np.int64)
+    return sizes if budget.max_bytes is None else np.minimum(sizes, budget.max_bytes)
+
+
+def _with_header(allowed: NDArray[Any], headers: NDArray[Any]) -> NDArray[Any]:
+    """The header is read whatever the budget."""
+    header_sizes = headers["header_size"]
+    if np.any((allowed <= header_sizes) & (header_sizes < headers["size"])):
+        warnings.warn(
+            "the budget does not reach past the header of some files, which so decode to a flat "
+            "picture. Raise bpp or max_bytes.",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+    stops: NDArray[Any] = np.maximum(allowed, header_sizes)
+    return stops

@@ -1,3 +1,0 @@
-from .reader import CollectionReader as Store
-
-__all__ = ["Store"]
