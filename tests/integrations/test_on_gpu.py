@@ -8,10 +8,12 @@ from support import emulator
 from support.emulated_libraries import emulated_libraries
 from support.golden_zarr import create
 from support.scenes import scene, write_streams
+from support.training_sets import write_training_sets
+from torch.utils.data import Subset
 
 import gpucodec
 from gpucodec._api.pages import Page, Pages
-from gpucodec.torch import Dataset, Loader
+from gpucodec.torch import Dataset, Field, Loader
 
 
 @pytest.fixture
@@ -53,7 +55,16 @@ def mixed(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:skipped")
-@pytest.mark.parametrize("options", [{"layout": "NHWC"}, {"max_bytes": 1500, "reduce": 1}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"layout": "NHWC"},
+        {"max_bytes": 1500, "reduce": 1},
+        {"scale": (0.08, 1), "flip": True, "normalize": (0.4, 0.3), "dtype": torch.bfloat16},
+        {"resize": 12, "transform": torch.neg},
+    ],
+    ids=str,
+)
 def test_batches_on_the_gpu_are_those_of_the_cpu(cupy, mixed, options):
     dataset = Dataset(mixed, crop=(16, 20), errors="skip", **options)
     expected, found = (list(Loader(dataset, 2, device=device)) for device in ("cpu", "cuda"))
@@ -67,22 +78,49 @@ def test_damage_that_the_gpu_s_decode_finds_is_named(cupy, mixed):
         list(Loader(Dataset(mixed, crop=8), 2, device="cuda", rank=0, world_size=7))
 
 
+def test_fields_on_the_gpu_are_those_of_the_cpu(cupy, tmp_path):
+    write_training_sets(tmp_path / "in")
+    assert gpucodec.compress_collection(
+        tmp_path / "in", tmp_path / "out", copy_others=True, backend="native"
+    ).ok
+    fields = {
+        "image": "voc/JPEGImages/*.jpg",
+        "mask": Field("voc/SegmentationClass/*.png", labels=True),
+        "depth": Field("scenes/frame-*.depth.png", labels=True),
+        "pose": "scenes/frame-*.pose.txt",
+    }
+    dataset = Subset(
+        Dataset(tmp_path / "out", fields=fields, labels=int, resize=20, crop=23, flip=True), [3, 1]
+    )
+    (expected,), (found,) = (Loader(dataset, 2, device=device) for device in ("cpu", "cuda"))
+    assert found.pop("pose") == expected["pose"]
+    for name, tensor in found.items():
+        assert tensor.is_cuda
+        np.testing.assert_array_equal(tensor.cpu().numpy(), expected[name].numpy(), strict=True)
+
+
 @pytest.mark.emulated
-def test_a_batch_is_made_on_a_side_stream_of_its_device_and_finished_before_it_is_handed_over(
-    emulation, tmp_path
-):
-    gpu, log = emulation
-    dataset = Dataset(write_streams(tmp_path, {f"{n}.gpc": scene(32, 32, seed=n) for n in range(6)}))
-    launches = []
-    for size in (1, 6):
-        log.clear()
-        gpu.counts.clear()
-        list(Loader(dataset, size, device=torch.device("cuda", 1), prefetch=1))
-        launches.append(sum(gpu.counts.launches.values()))
-    side = log[0][1]
-    assert log == [("import", side)] * 6 + [("synchronize", side)] + [("record", "default")] * 2
-    assert gpu.counts.devices == {side.device_index} == {1}
-    assert launches[1] < launches[0], "a batch's samples share their launches"
+@pytest.mark.parametrize(
+    "options",
+    [{"crop": 16, "scale": (0.08, 1), "normalize": (0.5, 0.2)}, {"crop": 40}],
+    ids=["resized", "padded"],
+)
+def test_an_epoch_keeps_to_its_device_and_streams_with_the_same_launches_for_any_batch(tmp_path, options):
+    if reason := emulator.missing():
+        pytest.skip(reason)
+    pictures = {f"{n}.gpc": Page(scene(33 + n, 47 - n, seed=n), orientation=n + 1) for n in range(8)}
+    dataset, launches = Dataset(write_streams(tmp_path, pictures), flip=True, **options), []
+    with emulated_libraries(devices=2, exclusive=[0]) as (gpu, log):
+        for size in (2, 8):
+            log.clear()
+            before = gpu.counts.launches.total()
+            batches = list(Loader(dataset, size, device=torch.device("cuda", 1)))
+            launches.append((gpu.counts.launches.total() - before) / len(batches))
+            assert {tensor.device for batch in batches for tensor in batch} == {torch.device("cuda", 1)}
+            assert log == [("record", "default")] * 2 * len(batches)
+        assert 0 not in gpu.counts.events + gpu.counts.stream_waits
+        assert (gpu.counts.contexts, gpu.counts.spinning_waits) == ({1}, 0)
+    assert launches[0] == launches[1] > 0
 
 
 @pytest.mark.emulated
