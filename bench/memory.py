@@ -3,8 +3,11 @@
 import multiprocessing
 import re
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,24 +19,27 @@ MEASURABLE = _STATUS.exists()
 
 
 def beside_the_array(image: np.ndarray, stream: bytes, backend: str) -> dict[str, int]:
-    """Resident bytes at the peak of "encode" and of "decode", with default threads. The stream counts."""
+    """Resident bytes at the peak of "encode" and of "decode", with default threads. The file counts."""
+    return {
+        "encode": peak_of(partial(gpucodec.encode, backend=backend), image) - image.nbytes,
+        "decode": peak_of(partial(gpucodec.decode, backend=backend), stream) - image.nbytes,
+    }
+
+
+def peak_of(function: Callable[[Any], Any], argument: np.ndarray | bytes) -> int:
+    """Resident bytes at the peak of one call. Its argument and its result count."""
     spawn = multiprocessing.get_context("spawn")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool,
-    ):
-        files = {"encode": Path(folder, "image.npy"), "decode": Path(folder, "image.gpc")}
-        np.save(files["encode"], image)
-        files["decode"].write_bytes(stream)
-        return {way: pool.submit(_peak, file, backend).result() - image.nbytes for way, file in files.items()}
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, spawn) as pool:
+        if isinstance(argument, np.ndarray):
+            np.save(file := Path(folder, "argument.npy"), argument)
+        else:
+            (file := Path(folder, "argument")).write_bytes(argument)
+        return pool.submit(_peak, function, file).result()
 
 
-def _peak(file: Path, backend: str) -> int:
+def _peak(function: Callable[[Any], Any], file: Path) -> int:
     before = _status("VmRSS")
-    if file.suffix == ".npy":
-        gpucodec.encode(np.load(file), backend=backend)
-    else:
-        gpucodec.decode(file.read_bytes(), backend=backend)
+    function(np.load(file) if file.suffix == ".npy" else file.read_bytes())
     return _status("VmHWM") - before
 
 
