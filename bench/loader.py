@@ -204,7 +204,7 @@ def quality(folder: Path, bpp: float | None) -> float:
     loader = Loader(dataset, BATCH)
     batch, _ = next(iter(loader))
     photos = [Image.open(path).convert("RGB") for path in sorted((folder / "jpg").iterdir())[:BATCH]]
-    places = loader._order.epoch(len(dataset), 0).places[:BATCH]
+    places = next(loader._order.batches(len(dataset), 0)).places
     frames = choose_frames(np.array([photo.size[::-1] for photo in photos]), places, dataset._source.settings)
     scores = []
     for found, photo, start, stop, flipped in zip(

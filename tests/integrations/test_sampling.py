@@ -1,6 +1,7 @@
 """The Loader with subsets, samplers, the caller's labels, and transforms that give several things."""
 
 from collections import namedtuple
+from itertools import cycle, islice
 
 import numpy as np
 import pytest
@@ -50,6 +51,10 @@ def test_a_sampler_s_indices_are_taken_as_they_come_and_each_gets_its_own_crop(f
     ((images, labels),) = Loader(dataset, 4, sampler=WeightedRandomSampler(torch.eye(COUNT)[3], 4))
     assert labels.tolist() == [3] * 4
     assert len(images.unique(dim=0)) == 4
+
+
+def test_a_sampler_may_have_no_end(folder):
+    assert labels_of(islice(Loader(Dataset(folder), 2, sampler=cycle([5, 1, 3])), 2)) == [[5, 1], [3, 5]]
 
 
 def test_set_epoch_reaches_a_distributed_sampler(folder):
@@ -118,6 +123,16 @@ def test_targets_and_the_transform_may_be_assigned(folder):
     dataset.targets = [1]
     with pytest.raises(gpucodec.ArgumentError, match="targets has 1 labels for 7"):
         dataset[0]
+
+
+def test_a_subclass_that_applies_its_own_transform_gets_it_once(folder):
+    class Negatives(Dataset):
+        def __getitem__(self, index):
+            return self.transform(super().__getitem__(index)[0])
+
+    dataset = Negatives(folder)
+    dataset.transform = torch.neg
+    assert torch.equal(dataset[0], -Dataset(folder)[0][0])
 
 
 def test_a_transform_may_give_tuples_and_dicts(folder):

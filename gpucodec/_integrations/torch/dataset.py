@@ -55,7 +55,8 @@ class Dataset(torch.utils.data.Dataset[Any]):
         classes: The names of the classes, sorted.
         class_to_idx: The label of each class.
         targets: The label of each sample: -1 if `root` has no folders. It may be replaced.
-        transform: The transform. It may be replaced.
+        transform: The transform. It may be replaced. In a subclass that has its own `__getitem__`, a
+            replacement of either is for that method to use.
 
     Raises:
         ArgumentError: An option is wrong, `root` holds no picture, or a sample lacks a field. Taking a
@@ -126,6 +127,7 @@ class Dataset(torch.utils.data.Dataset[Any]):
         self.classes: list[str] = listing.classes
         self.class_to_idx = {name: label for label, name in enumerate(self.classes)}
         self.targets: Any = listing.targets
+        self._first_finisher = Finisher(listing.names, listing.targets, transform)
 
     def set_budget(self, *, bpp: float | None = None, max_bytes: int | None = None) -> None:
         """Sets how much of each file is read, in workers too. With no argument, all of it is."""
@@ -174,4 +176,6 @@ class Dataset(torch.utils.data.Dataset[Any]):
         return Budget(value if value > 0 else None, int(-value) if value < 0 else None)
 
     def _finisher(self) -> Finisher:
+        if self._customised():  # it may set `transform` and apply it itself, and once is enough
+            return self._first_finisher
         return Finisher(self._source.names, self.targets, self.transform)

@@ -57,7 +57,7 @@ class ThreadedCpu(Device):
         return list(self._workers.map(work, [slice(at, min(at + size, rows)) for at in range(0, rows, size)]))
 
 
-class Gpu(Device):
+class GpuStream(Device):
     """One CUDA stream beside the training loop's. A batch goes to the decoder in one call.
 
     PyTorch allocates the batch on that stream and the decoder fills it there, so that no other stream is

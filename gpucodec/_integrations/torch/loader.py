@@ -21,10 +21,10 @@ from ..._errors import ArgumentError, BackendError
 from .batches import Finisher
 from .collating import tensors_in
 from .dataset import Dataset
-from .devices import Device, Gpu, ThreadedCpu
+from .devices import Device, GpuStream, ThreadedCpu
 from .order import Draws, Order, checked_indices
 from .settings import Budget, flag
-from .source import nothing_readable
+from .source import SampleSource, nothing_readable
 
 _THREAD_NAME = "gpucodec-loader"
 _REQUESTS = 16
@@ -112,30 +112,32 @@ class Loader:
 
     def __iter__(self) -> Iterator[Any]:
         dataset, among = _unwrapped(self.dataset)
-        indices, places = self._order.epoch(len(among), self._epoch)
+        drawn = self._order.batches(len(among), self._epoch)
         self._epoch += 1
-        return self._run(
-            dataset, among, Draws(among[indices], places), dataset._budget(), dataset._finisher()
-        )
+        batches = (Draws(among[indices], places) for indices, places in drawn)
+        return self._run(dataset._source, among, batches, dataset._budget(), dataset._finisher())
 
     def _run(
-        self, dataset: Dataset, among: NDArray[Any], draws: Draws, budget: Budget, finisher: Finisher
+        self,
+        source: SampleSource,
+        among: NDArray[Any],
+        batches: Iterator[Draws],
+        budget: Budget,
+        finisher: Finisher,
     ) -> Iterator[Any]:
         """One epoch. Its threads last until it ends, or until the caller lets go of it.
 
         Each batch in the making has a leader, a thread that reads its files and plans its crops. The workers
         decode and transform.
         """
-        source, size = dataset._source, self._order.batch_size
         # A rank that yields fewer batches than the others would leave them waiting for ever.
         never_empty = self._order.even and self._order.world_size > 1
 
-        def make(start: int, device: Device) -> Any:
-            some = draws.take(slice(start, start + size))
+        def make(draws: Draws, device: Device) -> Any:
             with device.active():
                 if never_empty:
-                    return finisher.batch(source.load_some(some, budget, device, among), device)
-                loaded = source.load(some, budget, device)
+                    return finisher.batch(source.load_some(draws, budget, device, among), device)
+                loaded = source.load(draws, budget, device)
                 return finisher.batch(loaded, device) if loaded.indices else None
 
         workers, leaders = (
@@ -143,10 +145,9 @@ class Loader:
             for count in (self._threads, self._prefetch)
         )
         reading = max(self._threads, _REQUESTS) if source.files.is_remote else self._threads
-        devices: list[Device] = [Gpu(reading, stream, self._threads) for stream in self._streams]
+        devices: list[Device] = [GpuStream(reading, stream, self._threads) for stream in self._streams]
         devices = devices or [ThreadedCpu(reading, workers, self._threads)]
-        starts = range(0, len(draws.indices), size)
-        futures = (leaders.submit(make, *task) for task in zip(starts, cycle(devices)))
+        futures = (leaders.submit(make, *task) for task in zip(batches, cycle(devices)))
         try:
             ahead: deque[Future[Any]] = deque(islice(futures, self._prefetch))
             yielded = not ahead
@@ -156,7 +157,7 @@ class Loader:
                 if batch is not None:
                     yielded = True
                     yield self._handed_over(batch)
-            if not yielded and np.isin(among, draws.indices).all():
+            if not yielded and self._order.sampler is None and self._order.share(len(among)) == len(among):
                 raise nothing_readable(len(among))
         finally:
             # The garbage collector may end an abandoned epoch on one of its own threads, which cannot wait

@@ -1,6 +1,7 @@
 """Which samples a rank takes in an epoch, in what order, and where their crops lie."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ class Draws(NamedTuple):
     places: NDArray[Any]
     """Pairs in [0, 1). Each places a random crop, and seeds all else that is random about its sample."""
 
-    def take(self, rows: slice | NDArray[Any]) -> "Draws":
+    def take(self, rows: NDArray[Any]) -> "Draws":
         return Draws(self.indices[rows], self.places[rows])
 
 
@@ -41,22 +42,25 @@ class Order(NamedTuple):
             share = len(range(self.rank, count, self.world_size))
         else:
             share = count // self.world_size if self.drop_last else -(-count // self.world_size)
-        return self._kept(share)
+        return share - share % self.batch_size if self.drop_last else share
 
-    def epoch(self, count: int, number: int) -> Draws:
+    def batches(self, count: int, epoch: int) -> Iterator[Draws]:
         """This rank's draws. Without a sampler, a sample's crop does not depend on the rank that takes it."""
         if self.sampler is not None:
-            own = checked_indices("the sampler", self.sampler, count)
-            own = own[: self._kept(len(own))]
-            return Draws(own, np.random.default_rng([self.seed, number, self.rank]).random((len(own), 2)))
-        generator = np.random.default_rng([self.seed, number])
+            return self._sampled(iter(self.sampler), count, epoch)
+        generator = np.random.default_rng([self.seed, epoch])
         places = generator.random((count, 2))
         indices = generator.permutation(count) if self.shuffle else np.arange(count)
         own = indices[(self.rank + self.world_size * np.arange(self.share(count))) % max(count, 1)]
-        return Draws(own, places[own])
+        parts = (own[start : start + self.batch_size] for start in range(0, len(own), self.batch_size))
+        return (Draws(part, places[part]) for part in parts)
 
-    def _kept(self, share: int) -> int:
-        return share - share % self.batch_size if self.drop_last else share
+    def _sampled(self, indices: Iterator[Any], count: int, epoch: int) -> Iterator[Draws]:
+        """Takes a batch's indices at a time, since a sampler may have no end."""
+        generator = np.random.default_rng([self.seed, epoch, self.rank])
+        least = self.batch_size if self.drop_last else 1
+        while len(part := checked_indices("the sampler", islice(indices, self.batch_size), count)) >= least:
+            yield Draws(part, generator.random((len(part), 2)))
 
 
 def checked_indices(source: str, indices: Iterable[Any], count: int) -> NDArray[Any]:
