@@ -153,7 +153,7 @@ extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
   const int maps = top > low ? 1 + top - low : 0, blocks = view.blocks();
   if (threadIdx.x == 0) {
     offset = maps ? i64(atomicAdd(view.record.words_used, u64(maps * blocks))) : 0;
-    view.record.infos[view.number] = {offset, static_cast<unsigned char>(top),
+    view.record.infos[view.number] = {offset, 0, static_cast<unsigned char>(top),
                                       static_cast<unsigned char>(low), 0};
   }
   __syncthreads();
@@ -198,17 +198,21 @@ extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
     from_maps(const LayerRecord* records, const int* starts, int count) {
   const ChunkView view(records, starts, count);
   const ChunkMapInfo info = view.record.infos[view.number];
-  const int blocks = view.blocks(), planes = max(info.top - info.low, 0), low = planes ? info.low : 0;
+  const int planes = info.top - info.low, low = info.low;
   for (int half = 0; half < kHalves; half += 2) {
     if (!view.has(half)) continue;
     const int word = view.word(half);
-    const u64* maps = view.record.words + info.offset + word;
-    const u64 signs = planes ? maps[0] >> view.lane : 0;
+    u64 signs = 0;
     u32 upper = 0, lower = 0;
-    for (int plane = planes; plane > 0; --plane) {
-      const u64 bits = maps[plane * blocks] >> view.lane;
-      upper = 2 * upper + (u32(bits) & 1);
-      lower = 2 * lower + (u32(bits >> 32) & 1);
+    if (info.uploaded >> word & 1) {
+      const int before = __popcll(info.uploaded & ((u64(1) << word) - 1));
+      const u64* maps = view.record.words + info.offset + before * (1 + planes);
+      signs = maps[0] >> view.lane;
+      for (int plane = planes; plane > 0; --plane) {
+        const u64 bits = maps[plane] >> view.lane;
+        upper = 2 * upper + (u32(bits) & 1);
+        lower = 2 * lower + (u32(bits >> 32) & 1);
+      }
     }
     reconstruct(view, half, upper, signs & 1, low, word < info.refined);
     reconstruct(view, half + 1, lower, signs >> 32 & 1, low, word < info.refined);

@@ -43,8 +43,11 @@ struct Chunk {
 };
 
 // Where a chunk's maps are among the words, and which planes they hold, as in gpucodec/_format/maps.py.
+// A decoder's are packed more tightly: only the blocks that matter are there, each with its sign word and
+// then its planes from `low` up.
 struct ChunkMapInfo {
   long long offset;
+  unsigned long long uploaded;  // for a decoder, a bit for each of the chunk's blocks, in their order
   unsigned char top, low, refined;
 };
 

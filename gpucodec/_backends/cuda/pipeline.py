@@ -18,7 +18,7 @@ from .modules import all_modules
 
 _GROUPS = 3
 """A batch is cut into this many, unless that makes them too small or too large."""
-_LEAST_GROUP_BYTES = 1 << 26
+_LEAST_GROUP_BYTES = 1 << 27
 """Below this, a group's launches would cost more than the overlap saves."""
 _LEAST_JOBS_FOR_A_THREAD = 2
 _MOST_GROUP_BYTES = 1 << 30

@@ -1,7 +1,10 @@
 #include "layers.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+
+#include "../shape.h"
 
 namespace gpc {
 namespace {
@@ -139,25 +142,45 @@ class DeviceWindow {
   device::Geometry* geometry_ = nullptr;  // the host's copy
 };
 
+// The chunk's blocks that the window needs, as a bit for each of their slots.
+Word blocks_in(const Window& window, const Chunk& chunk) {
+  const Rect& span = window.spans[window.layer->bands[chunk.band].level];
+  const Rect part{std::max(span.y0 - chunk.y, 0), std::min(span.y1 - chunk.y, chunk.height),
+                  std::max(span.x0 - chunk.x, 0), std::min(span.x1 - chunk.x, chunk.width)};
+  if (part.height() == chunk.height && part.width() == chunk.width) return ~Word{0} >> (64 - chunk.blocks());
+  const Shape& shape = shape_of(chunk.height, chunk.width);
+  Word blocks = 0;
+  for (int row = part.y0 / 8; 8 * row < part.y1; ++row)
+    for (int column = part.x0 / 8; 8 * column < part.x1; ++column)
+      blocks |= Word{1} << shape.slot[row][column];
+  return blocks;
+}
+
+// A block that holds only zeros, or lies outside the window, is left out.
 void upload_maps(DeviceWork& work, const Window& window, LayerMaps& maps, DeviceWindow& placed) {
+  const auto infos = work.table<ChunkMapInfo>(placed.chunks());
   const auto for_each_chunk = [&](const auto& visit) {
+    ChunkMapInfo* info = infos.data;
     for (std::int64_t picture = 0; picture < window.pictures; ++picture) {
       const ChunkMaps* own = maps.picture(window.first_picture + picture);
-      for (int number : placed.numbers) visit(own[number], window.layer->chunks[number].blocks());
+      for (int number : placed.numbers) visit(window.layer->chunks[number], own[number], *info++);
     }
   };
-  std::size_t count = 0;
-  for_each_chunk(
-      [&](const ChunkMaps& chunk, int blocks) { count += map_count(chunk.top, chunk.low) * blocks; });
-  const auto infos = work.table<ChunkMapInfo>(placed.chunks());
+  long long count = 0;
+  for_each_chunk([&](const Chunk& chunk, const ChunkMaps& own, ChunkMapInfo& info) {
+    const Word uploaded = own.top > own.low ? own.occupied & blocks_in(window, chunk) : 0;
+    info = uploaded ? ChunkMapInfo{count, uploaded, own.top, own.low, own.refined} : ChunkMapInfo{};
+    count += map_count(own.top, own.low) * std::popcount(uploaded);
+  });
   const auto words = work.table<unsigned long long>(count);
-  ChunkMapInfo* info = infos.data;
-  auto* next = words.data;
-  for_each_chunk([&](const ChunkMaps& chunk, int blocks) {
-    *info++ = {next - words.data, chunk.top, chunk.low, chunk.refined};
-    if (chunk.top <= chunk.low) return;
-    next = std::copy_n(chunk.sign, blocks, next);
-    next = std::copy_n(chunk.planes, (chunk.top - chunk.low) * blocks, next);
+  for_each_chunk([&](const Chunk& chunk, const ChunkMaps& own, const ChunkMapInfo& info) {
+    const int blocks = chunk.blocks(), planes = own.top - own.low;
+    unsigned long long* next = words.data + info.offset;
+    for (Word left = info.uploaded; left; left &= left - 1) {
+      const int slot = std::countr_zero(left);
+      *next++ = own.sign[slot];
+      for (int plane = 0; plane < planes; ++plane) *next++ = own.planes[plane * blocks + slot];
+    }
   });
   placed.record.infos = infos.address, placed.record.words = words.address;
   launch(work, {kFromMaps, "maps", "from_maps"}, placed.chunks(), placed.record);
@@ -204,7 +227,7 @@ LayerMaps downloaded_maps(const Layer& layer, const ChunkMapInfo* infos, const D
   ChunkMaps* next = maps.chunks.data();
   for (std::int64_t picture = 0; picture < layer.pictures; ++picture) {
     for (const Chunk& chunk : layer.chunks) {
-      const auto [offset, top, low, refined] = *info++;
+      const auto [offset, uploaded, top, low, refined] = *info++;
       const std::size_t count = map_count(top, low) * chunk.blocks(), size = downloads.maps.size();
       // The check of a faulty device must end in an error, and not in a crash.
       if (top > kMaxPlanes || count > size || static_cast<std::size_t>(offset) > size - count)
