@@ -1,57 +1,44 @@
 """The CUDA back end: its speed beside the CPU's and nvImageCodec's, and the time of each stage.
 
-With --counts it needs no GPU, and prints the tables of docs/gpu.md from the compiler and the emulator.
+With --counts or --estimate it needs no GPU, and prints tables of docs/gpu.md by way of the emulator.
 """
 
 import argparse
+import io
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 import gpucodec
 from gpucodec._backends.cuda import working_gpu
 from gpucodec._backends.cuda.driver import Gpu
 
-from . import cuda_counts, images, report
+from . import cuda_counts, cuda_estimate, images, report
 from .cuda_counts import MODES
+from .cuda_peers import Codec, NvImageCodec, PeerError
 from .timing import Timer
 
-Codec = tuple[Callable[[], Any], Callable[[Any], Any]]
-"""Encodes the batch; decodes what that gave."""
 
-
-def _nvimgcodec(cupy: Any, batch: Sequence[Any]) -> dict[str, Codec]:
+def _attempt(name: str, call: Callable[[], Any]) -> Any:
+    """What a peer gives, or None if it fails, so that the others are still timed."""
     try:
-        from nvidia import nvimgcodec
-    except ImportError:
-        print("nvImageCodec is not installed, so it is left out.\n")
-        return {}
-    encoder, decoder = nvimgcodec.Encoder(), nvimgcodec.Decoder()
-    wrapped = [nvimgcodec.as_image(picture) for picture in batch]
-
-    def decode(streams: Sequence[Any]) -> list[Any]:
-        decoded = [cupy.asarray(image) for image in decoder.decode(streams)]
-        cupy.cuda.runtime.deviceSynchronize()
-        return decoded
-
-    def encode(high_throughput: bool) -> list[bytes]:
-        parameters = nvimgcodec.EncodeParams(
-            quality_type=nvimgcodec.QualityType.LOSSLESS,
-            jpeg2k_encode_params=nvimgcodec.Jpeg2kEncodeParams(ht=high_throughput),
-        )
-        return [bytes(stream) for stream in encoder.encode(wrapped, "jpeg2k", params=parameters)]
-
-    return {
-        f"nvImageCodec {name}": (partial(encode, high_throughput), decode)
-        for name, high_throughput in (("JPEG 2000", False), ("HTJ2K", True))
-    }
+        return call()
+    except (PeerError, RuntimeError) as error:
+        print(f"{name} is left out: {error}.\n")
+        return None
 
 
-def _speeds(cupy: Any, batch: list[np.ndarray], timer: Timer) -> bool:
+def _on_host(arrays: Sequence[Any]) -> list[np.ndarray]:
+    return [array if isinstance(array, np.ndarray) else array.get() for array in arrays]
+
+
+def _speeds(cupy: Any, peer: NvImageCodec | None, batch: list[np.ndarray], timer: Timer) -> bool:
     """Gives whether the GPU's results are the CPU's."""
     resident = [cupy.asarray(picture) for picture in batch]
     pixels, rows, same = sum(map(images.pixels, batch)), [], True
@@ -66,32 +53,69 @@ def _speeds(cupy: Any, batch: list[np.ndarray], timer: Timer) -> bool:
             ),
         }
         ours = list(codecs)
-        codecs |= {} if options else _nvimgcodec(cupy, resident)
-        streams = {name: write() for name, (write, _) in codecs.items()}  # also compiles, and fills the pools
+        for name, (write, read) in (peer.lossless_codecs(resident) if peer and not options else {}).items():
+            if _attempt(name, lambda write=write, read=read: read(write())):
+                codecs[name] = write, read
+        files = {name: write() for name, (write, _) in codecs.items()}  # also compiles, and fills the pools
         encoded = timer.race({name: write for name, (write, _) in codecs.items()})
-        decoded = timer.race({name: partial(read, streams[name]) for name, (_, read) in codecs.items()})
+        decoded = timer.race({name: partial(read, files[name]) for name, (_, read) in codecs.items()})
         for name in codecs:
-            found = [a if isinstance(a, np.ndarray) else a.get() for a in decoded[name].result]
+            found = _on_host(decoded[name].result)
             right = all(map(np.array_equal, found, decoded[ours[0]].result if options else batch))
             if name in ours:
-                right &= encoded[name].result == streams[ours[0]]
+                right &= encoded[name].result == files[ours[0]]
                 same &= right
             speeds = (f"{pixels / timed[name].seconds / 1e6:,.0f}" for timed in (encoded, decoded))
-            bpp = 8 * sum(map(len, streams[name])) / pixels
+            bpp = 8 * sum(map(len, files[name])) / pixels
             rows.append((mode, name, f"{bpp:.2f}", *speeds, "yes" if right else "**no**"))
     header = "mode", "codec", "bpp", "encode, MPix/s", "decode, MPix/s", "verified"
     report.print_table("CUDA: whole calls", header, rows, labels=2)
     return same
 
 
+def _jpeg_speeds(peer: NvImageCodec | None, jpegs: list[bytes], timer: Timer) -> bool:
+    """Decodes the JPEG files themselves with nvJPEG, and their exact copies with gpucodec."""
+    copies = [gpucodec.from_jpeg(data) for data in jpegs]
+    on_cpu, on_gpu = "gpucodec, CPU", "gpucodec, to the GPU"
+    jobs = {
+        on_cpu: partial(gpucodec.decode_batch, copies),
+        on_gpu: partial(gpucodec.decode_batch, copies, device="cuda"),
+    }
+    jobs[on_gpu]()  # compiles, and fills the pools
+    if peer and _attempt("nvJPEG", partial(peer.decode, jpegs)):
+        jobs["nvJPEG, the original files"] = partial(peer.decode, jpegs)
+    timed, rows, same = timer.race(jobs), [], {}
+    expected = timed[on_cpu].result
+    for name, (seconds, result) in timed.items():
+        found = _on_host(result)
+        same[name] = all(map(np.array_equal, found, expected))
+        # nvJPEG's inverse DCT and upsampling are not libjpeg's, and it gives gray as RGB.
+        psnr = min(
+            images.psnr(np.atleast_3d(a), np.atleast_3d(b)) for a, b in zip(expected, found, strict=True)
+        )
+        speeds = len(jpegs) / seconds, sum(map(images.pixels, expected)) / seconds / 1e6
+        rows.append((name, *(f"{each:,.0f}" for each in speeds), "yes" if same[name] else f"{psnr:.0f} dB"))
+    report.print_table("CUDA: JPEG files", ("decoder", "images/s", "MPix/s", "libjpeg's pixels"), rows)
+    return same[on_gpu]
+
+
+def _read_jpegs(folder: Path) -> list[bytes]:
+    """Those of gray or RGB pictures, which every decoder here takes."""
+    found = [path.read_bytes() for path in sorted(folder.glob("*.jp*g"))]
+    found = [data for data in found if Image.open(io.BytesIO(data)).mode in ("L", "RGB")]
+    if not found:
+        raise images.MissingDataError(f"{folder} holds no JPEG file. Pass --images with the folder above it.")
+    return found
+
+
 def _stages(gpu: Gpu, batch: list[np.ndarray]) -> None:
     resident = [gpu.cupy.asarray(picture) for picture in batch]
     pixels, rows = sum(map(images.pixels, batch)), []
     for mode, options in MODES.items():
-        streams = gpucodec.encode_batch(resident, **options)
+        files = gpucodec.encode_batch(resident, **options)
         for direction, call in (
             ("encode", partial(gpucodec.encode_batch, resident, **options)),
-            ("decode", partial(gpucodec.decode_batch, streams, device="cuda")),
+            ("decode", partial(gpucodec.decode_batch, files, device="cuda")),
         ):
             stages = gpu.stages = []
             try:
@@ -104,7 +128,7 @@ def _stages(gpu: Gpu, batch: list[np.ndarray]) -> None:
             for name, count in Counter(stage.name for stage in stages).items():
                 rows.append((mode, direction, name, count, f"{1e12 * seconds[name] / pixels:,.1f}"))
     header = "mode", "direction", "stage", "calls", "µs per MPix"
-    report.print_table("CUDA: stages, between events (two streams overlap)", header, rows, labels=3)
+    report.print_table("CUDA: stages, between events", header, rows, labels=3)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -115,17 +139,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--copies", type=int, default=8, help="of the images in a batch (default: %(default)s)"
     )
     parser.add_argument("--counts", action="store_true", help="count in the emulator; needs no GPU")
+    parser.add_argument("--estimate", action="store_true", help="time the host's part; needs no GPU")
     arguments = parser.parse_args(argv)
     if arguments.copies < 1:
         parser.error(f"--copies must be at least 1, not {arguments.copies}")
     timer = Timer.from_arguments(arguments)
     try:
         pictures = list(images.load(arguments.images / "kodak").values())
+        jpegs = _read_jpegs(arguments.images / "jpegs")
     except images.MissingDataError as error:
         print(error, file=sys.stderr)
         return 1
-    if arguments.counts:
-        return cuda_counts.run(pictures, timer)
+    if arguments.counts or arguments.estimate:
+        if reason := cuda_counts.support("emulator").missing() or cuda_counts.support("nvrtc").missing():
+            print(f"Cannot count: {reason}.", file=sys.stderr)
+            return 1
+        missed = arguments.counts and cuda_counts.run(pictures)
+        return int(bool((arguments.estimate and cuda_estimate.run(jpegs, timer)) or missed))
     try:
         gpu, batch = working_gpu(None), pictures * arguments.copies
     except gpucodec.BackendError as error:
@@ -133,7 +163,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     print(f"{gpu}; {report.machine()}. A batch of {len(batch)} Kodak images; {timer}.\n")
     with gpu.current():
-        same = _speeds(gpu.cupy, batch, timer)
+        peer = _attempt("nvImageCodec", partial(NvImageCodec, gpu.cupy))
+        same = _speeds(gpu.cupy, peer, batch, timer)
+        same &= _jpeg_speeds(peer, jpegs * arguments.copies, timer)
         _stages(gpu, batch)
     return 0 if same else 1
 

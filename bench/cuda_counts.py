@@ -1,45 +1,38 @@
-"""What can be known of the CUDA back end without a GPU: resources, traffic, and an estimate of its speed."""
+"""What the compiler and the emulator can count of the CUDA back end: resources, traffic, launches and waits."""
 
+import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
-from unittest import mock
+from typing import Any, NamedTuple
 
 import numpy as np
+from PIL import Image
 
 import gpucodec
-from gpucodec import _backends
-from gpucodec._backends.cuda import modules
-from gpucodec._format.transforms import DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS
+from gpucodec._backends.cuda.layer_kernels import WAVELETS
+from gpucodec._backends.cuda.modules import all_modules
 
 from . import images, report
 from .report import Target
-from .timing import Timer
 
 MODES: dict[str, dict[str, Any]] = {
     "lossless": {},
     "1 bpp": {"bpp": 1},
     "1 bpp, dct16": {"bpp": 1, "transform": "dct16"},
 }
-_TRANSFORMS = dict(zip(MODES, (DEFAULT_LOSSLESS, DEFAULT_LOSSY, TRANSFORMS["dct16"]), strict=True))
-_DIRECTIONS = ("encode", "decode")
-_EMULATED_PICTURES = 4
+_PICTURES, _CHUNKS, _CHUNK_SIDE = 4, 32, 256
 
-# The published limits of a GeForce RTX 4090 on PCIe 4.0 x16.
+# The published limits of a GeForce RTX 4090.
 _ARCHITECTURE = 89
 _THREADS, _REGISTERS, _SHARED, _RESERVED_SHARED = 1536, 65536, 100 * 1024, 1024
-_MEMORY_RATE, _BUS_RATE = 1008e9, 31.5e9
-# Assumed, not measured: the shares of those two peaks that kernels and pinned copies reach.
-_MEMORY_SHARE, _BUS_SHARE = 0.3, 0.75
-_CORES = (8, 32)
 
 
-def _support(name: str) -> ModuleType:
+def support(name: str) -> ModuleType:
     """The emulator belongs to the tests."""
     tests = str(Path(__file__).resolve().parents[1] / "tests")
     if tests not in sys.path:
@@ -47,134 +40,112 @@ def _support(name: str) -> ModuleType:
     return import_module(f"support.{name}")
 
 
-def _count(pictures: Sequence[np.ndarray]) -> dict[tuple[str, str], Any]:
-    counted = {}
-    with _support("emulator").emulated_gpu(build="watched") as gpu:
-        resident = [gpu.cupy.asarray(picture) for picture in pictures]
-        for mode, options in MODES.items():
-            gpu.counts.clear()
-            streams = gpucodec.encode_batch(resident, **options)
-            counted[mode, "encode"] = copy(gpu.counts)
-            gpu.counts.clear()
-            gpucodec.decode_batch(streams, device="cuda")
-            counted[mode, "decode"] = copy(gpu.counts)
-    return counted
+class Call(NamedTuple):
+    """One call on the emulator, with what it asked of the device."""
+
+    work: str
+    direction: str
+    samples: int
+    raw_bytes: int
+    counts: Any
+
+    @property
+    def device_bytes_per_sample(self) -> float:
+        return float(self.counts.read.total() + self.counts.written.total()) / self.samples
+
+    @property
+    def bus_share(self) -> float:
+        return float(self.counts.uploaded + self.counts.downloaded) / self.raw_bytes
+
+
+def _float_chunks() -> list[np.ndarray]:
+    """Smooth fields with a little noise, each with a hole of NaN."""
+    y, x = np.indices((_CHUNK_SIDE, _CHUNK_SIDE))
+    chunks = []
+    for n in range(_CHUNKS):
+        field = (
+            280 + 20 * np.sin(x / 41 + n) * np.cos(y / 29) + np.random.default_rng(n).normal(0, 0.1, x.shape)
+        )
+        chunks.append(np.where(np.hypot(y - 3 * n, x - 99) < 40, np.nan, field).astype("float32"))
+    return chunks
+
+
+def _as_jpeg(picture: np.ndarray) -> bytes:
+    Image.fromarray(picture).save(buffer := io.BytesIO(), "JPEG", quality=90)
+    return buffer.getvalue()
+
+
+def _calls(gpu: Any, pictures: Sequence[np.ndarray]) -> Iterator[Call]:
+    def counted(work: str, direction: str, arrays: Sequence[np.ndarray], call: Callable[[], Any]) -> Call:
+        gpu.machine.finish()
+        gpu.counts.clear()
+        call()
+        sizes = sum(array.size for array in arrays), sum(array.nbytes for array in arrays)
+        return Call(work, direction, *sizes, copy(gpu.counts))
+
+    chunks, decode = _float_chunks(), partial(gpucodec.decode_batch, device="cuda", threads=1)
+    for work, arrays, options in (
+        *((mode, pictures, options) for mode, options in MODES.items()),
+        ("floats, lossless", chunks, {}),
+        ("floats, max_error", chunks, {"max_error": 0.05}),
+    ):
+        resident = [gpu.cupy.asarray(array) for array in arrays]
+        yield counted(work, "encode", arrays, partial(gpucodec.encode_batch, resident, threads=1, **options))
+        yield counted(work, "decode", arrays, partial(decode, gpucodec.encode_batch(arrays, **options)))
+    copies = [gpucodec.from_jpeg(_as_jpeg(picture)) for picture in pictures]
+    yield counted("JPEG copies", "decode", pictures, partial(decode, copies))
+    files = gpucodec.encode_batch(pictures, bpp=1)
+    yield counted("1 bpp, to 224x224", "decode", pictures, partial(decode, files, resize=(224, 224)))
 
 
 def _occupancy(threads: int, registers: int, shared: int) -> float:
     per_block = threads * -(-registers // 8) * 8
-    return (
-        min(_THREADS // threads, _REGISTERS // per_block, _SHARED // (shared + _RESERVED_SHARED))
-        * threads
-        / _THREADS
-    )
+    blocks = min(_THREADS // threads, _REGISTERS // per_block, _SHARED // (shared + _RESERVED_SHARED))
+    return blocks * threads / _THREADS
 
 
-def _print_kernels(counted: dict[tuple[str, str], Any], pixels: int) -> None:
+def _print_kernels() -> None:
     rows = []
-    for mode, transform in _TRANSFORMS.items():
-        for module in (transform.name if transform.steps else "dct", "maps"):
-            kernels, threads = _compiled(module), modules.all_modules()[module].threads
-            for counts in (counted[mode, direction] for direction in _DIRECTIONS):
-                for name in filter(kernels.__contains__, counts.launches):
-                    registers, shared, *_ = kernels[name]
-                    moved = (f"{each[name] / pixels:.1f}" for each in (counts.read, counts.written))
-                    occupancy = f"{_occupancy(threads, registers, shared):.0%}"
-                    rows.append((mode, f"`{name}`", threads, registers, f"{shared:,}", occupancy, *moved))
-    header = "mode", "kernel", "threads", "registers", "shared bytes", "occupancy", "read", "written"
+    for name, module in all_modules().items():
+        if name in WAVELETS.keys() - {"cdf53", "cdf97"}:
+            continue
+        for kernel, used in sorted(support("nvrtc").compile_module(name, _ARCHITECTURE).kernels.items()):
+            occupancy = f"{_occupancy(module.threads, used.registers, used.shared):.0%}"
+            rows.append((name, f"`{kernel}`", module.threads, used.registers, f"{used.shared:,}", occupancy))
+    header = "module", "kernel", "threads", "registers", "shared bytes", "occupancy"
     report.print_table("Kernels", header, rows, labels=2)
 
 
-def _compiled(module: str) -> Any:
-    return _support("nvrtc").compile_module(module, _ARCHITECTURE).kernels
+def _targets(calls: dict[tuple[str, str], Call]) -> Iterator[Target]:
+    moved = calls["lossless", "encode"].device_bytes_per_sample
+    yield Target("device bytes per sample, lossless encode", moved, "at most", 16, "")
+    for mode, bound in (("lossless", 1.25), ("1 bpp", 0.5)):
+        most = max(calls[mode, direction].bus_share for direction in ("encode", "decode"))
+        yield Target(f"bus / raw, {mode}, either way", most, "at most", bound)
+    floats = [call.counts for call in calls.values() if call.work.startswith("floats")]
+    yield Target("launches for the floats", max(c.launches.total() for c in floats), "at most", 60, "")
+    yield Target("waits for the floats", max(c.waits for c in floats), "at most", 12, "")
+    yield Target("modules compiled for the floats", max(len(c.compiled) for c in floats), "at most", 12, "")
 
 
-def _host_seconds(pictures: Sequence[np.ndarray], options: dict[str, Any], timer: Timer) -> dict[Any, float]:
-    """For each direction, the time of the coder alone and of the whole call on the CPU, on one thread."""
-    coder = _backends.host_coder()
-    with (
-        _support("emulator").emulated_gpu() as gpu,
-        mock.patch.object(coder, "encode_maps", wraps=coder.encode_maps) as writes,
-        mock.patch.object(coder, "decode_maps", wraps=coder.decode_maps) as reads,
-    ):
-        streams = gpucodec.encode_batch(list(map(gpu.cupy.asarray, pictures)), threads=1, **options)
-        gpucodec.decode_batch(streams, device="cuda", threads=1)
-
-    def write() -> None:
-        for call in writes.call_args_list:
-            coder.encode_maps(*call.args).seal(b"", b"")
-
-    def read() -> None:
-        for call in reads.call_args_list:
-            coder.decode_maps(*call.args)
-
-    jobs = {
-        ("encode", "coder"): write,
-        ("decode", "coder"): read,
-        ("encode", "CPU"): partial(gpucodec.encode_batch, pictures, threads=1, **options),
-        ("decode", "CPU"): partial(gpucodec.decode_batch, streams, threads=1),
-    }
-    return {name: timed.seconds for name, timed in timer.race(jobs).items()}
-
-
-def run(pictures: Sequence[np.ndarray], timer: Timer) -> int:
-    if reason := _support("emulator").missing() or _support("nvrtc").missing():
-        print(f"Cannot count: {reason}.", file=sys.stderr)
-        return 1
-    pictures = pictures[:: max(1, len(pictures) // _EMULATED_PICTURES)][:_EMULATED_PICTURES]
-    pixels, raw = sum(map(images.pixels, pictures)), sum(picture.nbytes for picture in pictures)
-    print(f"{len(pictures)} Kodak images. No GPU was used. {report.machine()}; {timer}.\n")
-    counted = _count(pictures)
-    _print_kernels(counted, pixels)
-    moved = {key: counts.read.total() + counts.written.total() for key, counts in counted.items()}
-    bus = {key: counts.uploaded + counts.downloaded for key, counts in counted.items()}
-    report.print_table(
-        "Traffic and launches",
-        (
-            "mode",
-            "direction",
-            "device bytes per sample",
-            "bus bytes per pixel",
-            "bus / raw",
-            "launches per group",
-        ),
-        [
-            (
-                *key,
-                f"{moved[key] / raw:.1f}",
-                f"{bus[key] / pixels:.2f}",
-                f"{bus[key] / raw:.2f}",
-                _per_group(counts),
-            )
-            for key, counts in counted.items()
-        ],
-        labels=2,
+def run(pictures: Sequence[np.ndarray]) -> int:
+    """Prints the tables. Gives 1 if a target is missed."""
+    pictures = pictures[:: max(1, len(pictures) // _PICTURES)][:_PICTURES]
+    print(
+        f"{len(pictures)} Kodak images, of {sum(map(images.pixels, pictures)):,} pixels. No GPU was used.\n"
     )
-    rows = []
-    for mode, options in MODES.items():
-        seconds = _host_seconds(pictures, options, timer)
-        for direction in _DIRECTIONS:
-            cpu, coder = (pixels / seconds[direction, part] for part in ("CPU", "coder"))
-            device = pixels * _MEMORY_RATE * _MEMORY_SHARE / moved[mode, direction]
-            link = pixels * _BUS_RATE * _BUS_SHARE / bus[mode, direction]
-            estimates = (min(cores * coder, device, link) for cores in _CORES)
-            rounded = (float(f"{rate / 1e6:.2g}") for rate in (cpu, coder, device, link, *estimates))
-            rows.append((mode, direction, *(f"{rate:,.0f}" for rate in rounded)))
-    header = "mode", "direction", "CPU back end, one core", "coder, one core", "device limit", "bus limit"
-    report.print_table("Estimate", (*header, *(f"estimate, {n} cores" for n in _CORES)), rows, labels=2)
-    targets = [
-        Target(
-            "device bytes per sample, lossless encode", moved["lossless", "encode"] / raw, "at most", 16, ""
-        ),
-        *(
-            Target(f"bus / raw, {mode} {direction}", bus[mode, direction] / raw, "at most", bound)
-            for mode, bound in (("lossless", 1.25), ("1 bpp", 0.5))
-            for direction in _DIRECTIONS
-        ),
+    _print_kernels()
+    with support("emulator").emulated_gpu(build="watched") as gpu:
+        calls = {call[:2]: call for call in _calls(gpu, pictures)}
+    rows = [
+        (
+            *key,
+            *(call.counts.launches.total(), call.counts.waits, len(call.counts.compiled)),
+            *(f"{call.device_bytes_per_sample:.1f}", f"{call.bus_share:.2f}"),
+        )
+        for key, call in calls.items()
     ]
-    report.print_targets(targets)
+    header = "batch", "direction", "launches", "waits", "modules", "device bytes per sample", "bus / raw"
+    report.print_table("Calls", header, rows, labels=2)
+    report.print_targets(targets := list(_targets(calls)))
     return 0 if all(target.met for target in targets) else 1
-
-
-def _per_group(counts: Any) -> int:
-    return int(counts.launches.total() // (counts.launches["to_maps"] or counts.launches["from_maps"]))

@@ -113,7 +113,10 @@ def _allocator(cupy, machine, pooled):
             return cupy.cuda.MemoryPointer(cupy.cuda.Memory(size), 0)
         memory, queue = pool.malloc(size), machine.queue(cupy.cuda.get_current_stream().ptr)
         spoil = partial(ctypes.memset, memory.ptr, GARBAGE, size)
-        queue.add(spoil) if queue.pending else spoil()
+        if queue.pending:
+            queue.add(spoil)
+        elif not machine.idle:
+            spoil()
         return memory
 
     return allocate
@@ -135,6 +138,7 @@ def emulated_gpu(
     order="shuffled",
     build="plain",
     checked=True,
+    idle=False,
     edit=str,
     skipped_barrier=("", 0),
 ):
@@ -147,6 +151,7 @@ def emulated_gpu(
         order: Of the blocks, warps and lanes: one of ORDERS.
         build: "plain", "sanitised" or "watched", which counts traffic and finds races in shared memory.
         checked: Whether every module counts as checked already, so that a test sees only its own work.
+        idle: Whether kernels and copies do nothing, so that the host's part of a decode can be timed.
         edit: May alter a module's source.
         skipped_barrier: A module's source, and the line of it whose barrier is left out.
     """
@@ -154,7 +159,7 @@ def emulated_gpu(
     require(hooks.machine is None and devices <= MOST_DEVICES, "one machine at a time, of up to 8 devices")
     cupy = hooks.install()
     launcher, exact = _Launcher(cupy, order, build, edit, skipped_barrier), build == "sanitised"
-    machine = Machine(devices, memory, exclusive, exact, launcher.bind)
+    machine = Machine(devices, memory, exclusive, exact, idle, launcher.bind)
     with ExitStack() as stack:
         stack.enter_context(patch.object(hooks, "machine", machine))
         stack.enter_context(patch.object(cupy.cuda.compiler, "_compile_module_with_cache", launcher.compile))

@@ -161,7 +161,7 @@ def forget(address):
 class Machine:
     """Its methods with CUDA's names are CuPy's `runtime` and `driver` functions of those names."""
 
-    def __init__(self, devices, memory=0, exclusive=(), exact=False, bind=None):
+    def __init__(self, devices, memory=0, exclusive=(), exact=False, idle=False, bind=None):
         """`exclusive` devices belong to another process. With `exact`, allocations end where malloc's do.
 
         `bind(function, blocks, threads, arguments)` reads a launch's arguments and gives the work to queue.
@@ -173,6 +173,8 @@ class Machine:
         """The bytes on each device, and under None the pinned ones."""
         self.counts = Counts()
         self.queues = {}
+        self.idle = idle
+        """Whether launches and copies are dropped."""
         self._exact, self._bind = exact, bind
         self._thread = threading.local()
 
@@ -360,7 +362,8 @@ class Machine:
             ctypes.memset(target, GARBAGE, size)
         if come_from == _UNREGISTERED:  # CUDA copies pageable memory aside at once
             source = ctypes.string_at(source, size)
-        queue.add(partial(ctypes.memmove, target, source, size))
+        if not self.idle:
+            queue.add(partial(ctypes.memmove, target, source, size))
         if to == _UNREGISTERED:
             self._wait(queue, queue.issued, sleeps=False)
 
@@ -388,10 +391,10 @@ class Machine:
         function, queue, counts = _objects[handle], self.queue(stream), self.counts
         require(function.device == queue.device, f"{function.name} was loaded on another device")
         require((y, z, block_y, block_z) == (1, 1, 1, 1), "the emulator's grids and blocks have one axis")
-        work = self._bind(function, blocks, threads, arguments)
         with _lock:
             counts.launches[function.name] += 1
         counts.compiled.add(function.source)
         counts.streams.add(queue.handle)
         counts.devices.add(queue.device)
-        queue.add(work)
+        if not self.idle:
+            queue.add(self._bind(function, blocks, threads, arguments))
