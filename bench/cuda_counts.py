@@ -1,4 +1,4 @@
-"""What the compiler and the emulator can count of the CUDA back end: resources, traffic, launches and waits."""
+"""What the compiler and the emulator can count: resources, traffic, launches and waits."""
 
 import io
 import sys

@@ -1,6 +1,7 @@
 """Choosing a device, checking it, and doing without one."""
 
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -13,6 +14,7 @@ from support.emulator.machine import cuda_error
 
 import gpucodec
 from gpucodec import _backends
+from gpucodec._backends.cuda.modules import all_modules
 from gpucodec._cli import doctor
 
 emulated, slow = pytest.mark.emulated, pytest.mark.slow
@@ -219,11 +221,35 @@ def test_with_cupy_and_no_gpu_the_cpu_works_in_silence_and_never_touches_cuda():
 
 @slow
 @pytest.mark.usefixtures("cupy", "short_benchmark")
-def test_doctor_checks_every_transform_and_times_the_device(capsys):
+def test_doctor_checks_every_transform_and_module_and_times_the_device(capsys):
     assert doctor.run() == 0
     report = capsys.readouterr().out
-    assert report.count("the same as on the CPU") >= len(cases.TRANSFORMS)
-    assert all(words in report for words in ("native", "CuPy", "driver", "cuda:0", "MPix/s", "GPU: encode"))
+    for name in {*cases.TRANSFORMS, *all_modules(), "wide"} - {"dct"}:
+        assert re.search(rf"^  {name} +\d+ of \d+: the same as on the CPU$", report, re.MULTILINE), name
+    assert all(words in report for words in ("native", "CuPy", "driver", "cuda:0", "loader", "GPU: encode"))
+
+
+@slow
+@emulated
+def test_doctor_names_a_check_before_it_runs_it(emulate, monkeypatch, capsys):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(doctor, "_check_transform", interrupted)
+    with emulate(), pytest.raises(KeyboardInterrupt):
+        doctor.run()
+    assert re.search(r"\n  \w+ +1 of \d+: $", capsys.readouterr().out)
+
+
+@slow
+@emulated
+@pytest.mark.parametrize("wrong", [False, True])
+def test_doctor_compares_the_loaders_batches(emulate, wrong):
+    from support.emulated_libraries import emulated_libraries
+
+    emulate()  # skips if there is no emulator
+    with emulated_libraries(devices=2, edit=wrong_saturation if wrong else str):
+        assert (doctor._check_loader(1) is not None) == wrong
 
 
 @slow
