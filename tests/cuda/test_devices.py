@@ -30,6 +30,10 @@ def wrong_saturation(source):
     return source.replace("min(max(v[c], low_), high_)", "min(max(v[c], low_), high_ / 2)")
 
 
+def wrong_rounding(source):
+    return source.replace("int total = kOne / 2;", "int total = 0;")
+
+
 @pytest.fixture
 def pictures(tmp_path):
     (tmp_path / "in").mkdir()
@@ -248,7 +252,7 @@ def test_doctor_compares_the_loaders_batches(emulate, wrong):
     from support.emulated_libraries import emulated_libraries
 
     emulate()  # skips if there is no emulator
-    with emulated_libraries(devices=2, edit=wrong_saturation if wrong else str):
+    with emulated_libraries(devices=2, edit=wrong_rounding if wrong else str):
         assert (doctor._check_loader(1) is not None) == wrong
 
 

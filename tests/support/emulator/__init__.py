@@ -63,6 +63,7 @@ class _Launcher:
         self._cupy, self._order, self._build = cupy, order, build
         self._edit, self._skipped_barrier = edit, skipped_barrier
         self._real_module = cupy.RawModule
+        self._failed = False
 
     def compile(self, source, options=(), **_):
         """Takes the place of NVRTC. The driver is given the source itself."""
@@ -97,7 +98,13 @@ class _Launcher:
         values = kernel.read_arguments(arguments)
 
         def work():
-            read, written = kernel.run(blocks, threads, values, self._order, skipped)
+            if self._failed:  # as on a GPU; later kernels would only work on garbage
+                return
+            try:
+                read, written = kernel.run(blocks, threads, values, self._order, skipped)
+            except Violation:
+                self._failed = True
+                raise
             counts.read[name] += read
             counts.written[name] += written
 
