@@ -52,6 +52,8 @@ def cupy_in_each_order(request):
 
 
 @pytest.fixture
-def emulate():
+def emulate(monkeypatch):
     """`emulated_gpu`, for tests that count, starve or break the device."""
+    # CuPy collects garbage each time that memory runs out, which is slow in a process as large as this.
+    monkeypatch.setattr("gc.collect", lambda: 0)
     return _emulated

@@ -121,7 +121,7 @@ def test_the_widest_layers_are_the_same(cupy, transform):
             jobs = [EncodeJob([(plan, samples)], "raw", None)]
             (expected,) = host.encode(jobs, 1)
             source = stored_payload(
-                memoryview(expected.seal(b"", b"")), expected.length, plan.subfiles, "raw"
+                memoryview(expected.seal(b"", b"")), expected.length, plan.substreams, "raw"
             )
             outputs = np.zeros((2, *samples.shape), np.int32)
             for backend, out in zip((host, device), outputs, strict=True):

@@ -21,7 +21,7 @@ _GROUPS = 3
 _LEAST_GROUP_BYTES = 1 << 27
 """Below this, a group's launches would cost more than the overlap saves."""
 _LEAST_JOBS_FOR_A_THREAD = 2
-_MOST_GROUP_BYTES = 1 << 30
+_MOST_GROUP_BYTES = 1 << 29
 _MOST_SHARE_OF_MEMORY = 16
 """Up to three groups are on the device at once."""
 _BYTES_FOR_A_SAMPLE = 10
