@@ -34,7 +34,10 @@ __all__ = [
     "decompress_collection",
     "encode",
     "encode_batch",
+    "from_jpeg",
     "info",
+    "open_collection",
+    "to_jpeg",
     "transcode",
     "truncate",
 ]
@@ -42,6 +45,8 @@ __all__ = [
 _HOMES = {
     "._api.decoding": ("decode", "decode_batch"),
     "._api.encoding": ("encode", "encode_batch"),
+    "._api.jpeg": ("from_jpeg", "to_jpeg"),
+    "._collection.opening": ("open_collection",),
     "._api.info": ("PageInfo", "StreamInfo", "info"),
     "._api.truncate": ("truncate",),
     "._api.transcode": ("transcode",),
@@ -54,9 +59,11 @@ if TYPE_CHECKING:
     from ._api.decoding import decode, decode_batch
     from ._api.encoding import encode, encode_batch
     from ._api.info import PageInfo, StreamInfo, info
+    from ._api.jpeg import from_jpeg, to_jpeg
     from ._api.transcode import transcode
     from ._api.truncate import truncate
     from ._collection.api import compress_collection, decompress_collection
+    from ._collection.opening import open_collection
     from ._collection.outcomes import Summary
 else:
 
