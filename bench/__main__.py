@@ -9,25 +9,11 @@ from pathlib import Path
 import gpucodec
 from bench import images, peers, report
 from bench.compare import VerificationError
-from bench.suites import (
-    Setup,
-    archive,
-    arrays,
-    classic,
-    lossless,
-    lossy,
-    quality,
-    scaling,
-    small,
-    start,
-    transforms,
-)
+from bench.suites import Setup
 from bench.timing import Timer
 
-_SUITES = {
-    suite.__name__.rpartition(".")[2]: suite
-    for suite in (lossless, lossy, quality, transforms, archive, arrays, classic, small, scaling, start)
-}
+_NAMES = "lossless lossy jpeg quality transforms archive arrays classic small scaling start"
+_SUITES = {name: importlib.import_module(f"bench.suites.{name}") for name in _NAMES.split()}
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -21,6 +21,7 @@ from PIL import Image
 from support import emulator
 from support.emulated_libraries import emulated_libraries
 from support.scenes import scene
+from support.training_sets import write_training_sets
 from typer.testing import CliRunner
 
 import gpucodec
@@ -103,6 +104,7 @@ def samples(tmp_path_factory):
     Image.fromarray(photo).save(folder / "photo.png", compress_level=1)
     (folder / "photo.gpc").write_bytes(gpucodec.encode(photo))
     np.save(folder / "field.npy", 280 + scene(200, 300, 0) / np.float32(10))
+    write_training_sets(folder)
     for seed in range(12):
         path = folder / "photos" / ("cats", "dogs")[seed // 6] / f"{seed % 6}.png"
         path.parent.mkdir(parents=True, exist_ok=True)
