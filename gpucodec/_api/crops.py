@@ -15,7 +15,7 @@ from .._format.geometry import ceil_shift
 from .._format.page import COLOURS, DTYPES
 from . import checks
 from .options import DecodeOptions, parse_decode
-from .requests import PendingArray, finish, open_file, prepare_resized
+from .requests import PendingArray, as_asked, finish, open_file, prepare_resized
 
 _FIELDS = "height width channels dtype colour orientation pages pictures axes header_size size ok"
 DESCRIPTION = np.dtype([(name, np.int64) for name in _FIELDS.split()])
@@ -48,6 +48,7 @@ def decode_crops(
     out: Array | list[Array],
     *,
     interpolation: str = "bilinear",
+    indices: bool = False,
     reduce: int = 0,
     lookup: Array = None,
     max_samples: int | None = None,
@@ -68,7 +69,9 @@ def decode_crops(
         lookup: For uint8 pages, the value in `out` for each sample, as a contiguous [channel, 256] array
             that lies where `out` does. Its items have 2, 4 or 8 bytes.
     """
-    options = parse_decode(reduce=reduce, partial=True, max_samples=max_samples, interpolation=interpolation)
+    options = parse_decode(
+        reduce=reduce, partial=True, max_samples=max_samples, interpolation=interpolation, indices=indices
+    )
     boxes, orientations = (
         np.ascontiguousarray(boxes, np.float64),
         np.ascontiguousarray(orientations, np.uint8),
@@ -81,7 +84,7 @@ def decode_crops(
     count = checks.thread_count(threads)
     with chosen.active():
         left: Sequence[int] = range(len(files))
-        if chosen.array_type is not None:
+        if chosen.array_type is not None and not indices:
             batch = extension.DecodeBatch(files, None, None, None, True, min(options.max_samples, 1 << 62))
             batch.crop(boxes, orientations, out, options.nearest, options.reduce, lookup)
             chosen.decode_files(batch, count)
@@ -111,9 +114,10 @@ def _prepare(
     data: Any, options: DecodeOptions, box: tuple[float, ...], target: Array, lookup: Array, backend: Backend
 ) -> PendingArray:
     file = open_file(data, options)
-    page, channels = file.header.pages[0], target.shape[-3]
     if target.ndim == 3 or len(file.header.pages) > 1:
         options = options._replace(index=0)
+    file, options = as_asked(file, options)
+    page, channels = file.header.pages[0], target.shape[-3]
     height, width = (ceil_shift(side, options.reduce) for side in page.size[2:])
     if not (0 <= box[0] < box[1] <= height and 0 <= box[2] < box[3] <= width):
         raise ArgumentError(f"the box {box} does not lie in a picture of {height}x{width}")

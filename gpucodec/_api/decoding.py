@@ -28,6 +28,7 @@ def decode(
     resize: tuple[int, int] | None = None,
     interpolation: Literal["bilinear", "nearest"] = "bilinear",
     index: int | tuple[int, ...] | None = None,
+    indices: bool = False,
     channel_axis: int | Literal["stored"] | None = "stored",
     partial: bool = False,
     max_samples: int | None = None,
@@ -48,6 +49,8 @@ def decode(
         resize: The height and width to which the picture, or the region, is resized.
         interpolation: "bilinear" is antialiased, like Pillow's. "nearest" picks samples, as labels need.
         index: One picture of a stack, or one page.
+        indices: Give the entry numbers of a source that had a palette, such as a mask's classes, in place of
+            its colours. `reduce` and `resize` then pick pixels, whatever `interpolation` says.
         channel_axis: Where to put the channels. An image that has none gets an axis of length one.
         partial: Accept a file that is cut short.
         max_samples: Refuse an image with more samples than this. By default, 2**31.
@@ -61,7 +64,7 @@ def decode(
         An array of the dtype that was encoded, or `out`.
 
     Raises:
-        ArgumentError: An option is wrong.
+        ArgumentError: An option is wrong, or `indices` is asked of a file that cannot give them.
         FormatError: The data is damaged, is cut short, is no .gpc file, or comes from a later release.
         LimitError: The image has more than `max_samples` samples.
         BackendError: The back end is missing or does not work.
@@ -73,7 +76,17 @@ def decode(
         (3, 224, 224)
     """
     options = parse_decode(
-        max_bytes, bpp, reduce, region, index, channel_axis, partial, max_samples, resize, interpolation
+        max_bytes,
+        bpp,
+        reduce,
+        region,
+        index,
+        channel_axis,
+        partial,
+        max_samples,
+        resize,
+        interpolation,
+        indices,
     )
     chosen = _backends.select(backend, out, parse_device(device), stream)
     count = checks.thread_count(threads)
@@ -98,6 +111,7 @@ def decode_batch(
     resize: tuple[int, int] | None = None,
     interpolation: Literal["bilinear", "nearest"] = "bilinear",
     index: int | tuple[int, ...] | list[Any] | None = None,
+    indices: bool = False,
     channel_axis: int | Literal["stored"] | None = "stored",
     partial: bool = False,
     max_samples: int | None = None,
@@ -135,7 +149,7 @@ def decode_batch(
     options = {
         **{"max_bytes": max_bytes, "bpp": bpp, "region": region, "index": index, "reduce": reduce},
         **{"channel_axis": channel_axis, "partial": partial, "max_samples": max_samples},
-        **{"resize": resize, "interpolation": interpolation},
+        **{"resize": resize, "interpolation": interpolation, "indices": indices},
     }
     lists = batch.per_item(options, _PER_ITEM, len(items))
     shared = parse_decode(**{name: value for name, value in options.items() if name not in lists})
@@ -169,7 +183,7 @@ def _decode_ordinary(
 
     Gives a list for the results, and the numbers of the items that are left.
     """
-    if backend.array_type is None:
+    if backend.array_type is None or options.indices:
         return [None] * len(items), range(len(items))
     max_bytes, bpp, region, index = (lists.get(name, getattr(options, name)) for name in _PER_ITEM)
     files = extension.DecodeBatch(

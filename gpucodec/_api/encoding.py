@@ -7,12 +7,13 @@ import numpy as np
 
 from .. import _backends
 from .._backends.base import Backend
-from .._container.encoding import FileInput, encode_files
+from .._container.encoding import FileInput
 from .._errors import Error
 from .._extension import extension
 from .._format.transforms import Transform
 from . import batch, checks
-from .inputs import first_array, page_inputs
+from .choice import Choice, encode_chosen
+from .inputs import first_array, page_inputs, source_palette
 from .options import ENTROPY_MODES, EncodeOptions, pack_metadata, parse_encode, refuse_unknown
 
 _PER_ITEM = ("bpp", "size", "psnr", "max_error", "fill_value", "metadata")
@@ -48,6 +49,8 @@ def encode(
             sample takes it.
         transform: Reversible: "cdf53" (the lossless default), "dd137" (that for floats), "iupilw1",
             "iupilw3", "iupilw5" or "iupilw7". Lossy: "cdf97" (the lossy default), "dct8" or "dct16".
+            "palette" is exact, and far smaller for masks, depth maps, scans and screenshots. "auto" takes it
+            where it is smaller or meets the target exactly, and otherwise the default.
         entropy: "raw" is fast, "context" is smaller.
         channel_axis: The axis of the channels, None if there is none, or "auto" to tell by the shape.
         metadata: Names and bytes to store with the picture.
@@ -60,7 +63,7 @@ def encode(
 
     Raises:
         ArgumentError: The array or an option is wrong, or the target is smaller than the header.
-        LimitError: The array is beyond a limit of the format.
+        LimitError: The array is beyond a limit of the format, or has too many distinct values for "palette".
         BackendError: The back end is missing or does not work.
 
     Example:
@@ -166,6 +169,7 @@ def _encode_ordinary(
         backend.array_type is None
         or not isinstance(first, EncodeOptions)
         or not isinstance(first.transform, Transform)
+        or first.palette is not None
         or first.psnr is not None
         or first.max_error >= 1
         or first.fill_value is not None
@@ -194,13 +198,13 @@ def _encode_others(
     items: Sequence[tuple[Any, EncodeOptions | Error]], backend: Backend, threads: int
 ) -> list[bytes | Error]:
     inputs = [
-        own if isinstance(own, Error) else batch.attempt(_file_input, value, own, backend)
-        for value, own in items
+        own if isinstance(own, Error) else batch.attempt(_choice, value, own, backend) for value, own in items
     ]
-    files = iter(encode_files([each for each in inputs if not isinstance(each, Error)], backend, threads))
+    files = iter(encode_chosen([each for each in inputs if not isinstance(each, Error)], backend, threads))
     return [each if isinstance(each, Error) else next(files) for each in inputs]
 
 
-def _file_input(value: Any, options: EncodeOptions, backend: Backend) -> FileInput:
+def _choice(value: Any, options: EncodeOptions, backend: Backend) -> Choice:
     pages = page_inputs(value, options, backend)
-    return FileInput(pages, options.entropy, options.metadata, options.size, options.bpp, options.psnr)
+    file = FileInput(pages, options.entropy, options.metadata, options.size, options.bpp, options.psnr)
+    return Choice(file, options.palette, source_palette(value) if options.palette else {})

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._container.file import GpcFile
 from .._pages.base import CodedPage
@@ -52,6 +53,20 @@ class StreamInfo(PageInfo):
     def bpp(self) -> float:
         """Bits of the whole stream for each pixel. Infinite for an empty array."""
         return 8 * self.size / self.pixels if self.pixels else float("inf")
+
+    @property
+    def palette(self) -> NDArray[np.uint8] | None:
+        """The colours of the source's palette, as a row of RGB or RGBA for each entry.
+
+        `palette[decode(data, indices=True)]` is the first page's picture. It is None if the source had no
+        palette, or if the prefix does not reach the metadata.
+        """
+        if not self.metadata or self.colour not in ("rgb", "rgba"):
+            return None
+        from .indices import page_palettes
+
+        (table,) = page_palettes(self.metadata, [self.colour])
+        return None if table is None else np.array(table)
 
 
 def _page_info(page: CodedPage, complete: bool) -> PageInfo:

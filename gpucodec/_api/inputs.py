@@ -43,6 +43,16 @@ def _array_and_colour(value: Any) -> tuple[Any, str | None]:
     return pillow_images.samples_of(value)
 
 
+def source_palette(value: Any) -> dict[str, bytes]:
+    """The metadata that gives a Pillow palette image its indices back. Other values have none."""
+    if not hasattr(value, "getbands") or value.mode != "P":
+        return {}
+    from .._files import contents, pillow_images
+
+    metadata = pillow_images.from_image(value).metadata
+    return {name: metadata[name] for name in (contents.PALETTE, contents.TIES) if name in metadata}
+
+
 def _page_input(page: Any, options: EncodeOptions, backend: Backend) -> PageInput:
     if isinstance(page, Page):
         value, look = page.array, (page.channel_axis, page.colour, page.orientation)

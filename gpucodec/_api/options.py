@@ -11,6 +11,7 @@ from .._format.transforms import DEFAULT_FOR_FLOATS, DEFAULT_LOSSLESS, DEFAULT_L
 from .._pages.fill import parse_fill
 from . import checks
 
+TRANSFORM_NAMES = (*TRANSFORMS, "palette", "auto")
 ENTROPY_MODES = ("raw", "context")
 DEFAULT_MAX_SAMPLES = 1 << 31
 _LONGEST_RESIZED_SIDE = 1 << 24
@@ -32,6 +33,8 @@ class EncodeOptions(NamedTuple):
     metadata: bytes
     """The metadata block, packed."""
     fill_value: int | float | None
+    palette: str | None
+    """"palette" or "auto", if that is the transform. The other two are then the defaults."""
 
     @property
     def has_target(self) -> bool:
@@ -54,6 +57,7 @@ class DecodeOptions(NamedTuple):
     max_samples: int
     resize: tuple[int, int] | None
     nearest: bool
+    indices: bool
 
 
 def refuse_unknown(unknown: Mapping[str, Any]) -> None:
@@ -93,10 +97,11 @@ def parse_encode(
     refuse_unknown(unknown)
     checks.at_most_one(bpp=bpp, size=size, psnr=psnr, max_error=max_error)
     lossless = bpp is None and size is None and psnr is None
-    if transform is None:
-        chosen = DEFAULT_LOSSLESS if lossless else DEFAULT_LOSSY
-    else:
-        chosen = TRANSFORMS[checks.one_of("transform", transform, tuple(TRANSFORMS))]
+    palette = None
+    if transform is not None and checks.one_of("transform", transform, TRANSFORM_NAMES) not in TRANSFORMS:
+        palette, transform = transform, None
+    default = DEFAULT_LOSSLESS if lossless else DEFAULT_LOSSY
+    chosen = default if transform is None else TRANSFORMS[transform]
     if max_error is not None and not chosen.reversible:
         raise ArgumentError(
             f"transform={chosen.name!r} is lossy, so it cannot hold max_error. "
@@ -118,6 +123,7 @@ def parse_encode(
         _channel_axis(channel_axis, "auto"),
         b"" if metadata is None else pack_metadata(metadata),
         parse_fill(fill_value),
+        palette,
     )
 
 
@@ -148,6 +154,12 @@ def _size(size: Any) -> tuple[int, int]:
     return height, width
 
 
+def _switch(name: str, value: Any) -> bool:
+    if not hasattr(value, "__bool__") or bool(getattr(value, "ndim", False)) or value not in (True, False):
+        raise ArgumentError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def parse_decode(
     max_bytes: Any = None,
     bpp: Any = None,
@@ -159,6 +171,7 @@ def parse_decode(
     max_samples: Any = None,
     resize: Any = None,
     interpolation: Any = "bilinear",
+    indices: Any = False,
     **unknown: Any,
 ) -> DecodeOptions:
     refuse_unknown(unknown)
@@ -167,12 +180,6 @@ def parse_decode(
         index = tuple(checks.integer("index", part) for part in index)
     elif index is not None:
         index = checks.integer("index", index)
-    if (
-        not hasattr(partial, "__bool__")
-        or bool(getattr(partial, "ndim", False))
-        or partial not in (True, False)
-    ):
-        raise ArgumentError(f"partial must be True or False, not {partial!r}")
     return DecodeOptions(
         None if max_bytes is None else checks.integer("max_bytes", max_bytes, 0),
         None if bpp is None else checks.positive("bpp", bpp),
@@ -180,10 +187,11 @@ def parse_decode(
         None if region is None else _region(region),
         index,
         _channel_axis(channel_axis, "stored"),
-        bool(partial) or max_bytes is not None or bpp is not None,
+        _switch("partial", partial) or max_bytes is not None or bpp is not None,
         DEFAULT_MAX_SAMPLES if max_samples is None else checks.integer("max_samples", max_samples, 0),
         None if resize is None else _size(resize),
         checks.one_of("interpolation", interpolation, ("bilinear", "nearest")) == "nearest",
+        _switch("indices", indices),
     )
 
 

@@ -49,6 +49,15 @@ def open_file(data: Any, options: DecodeOptions) -> GpcFile:
     return file
 
 
+def as_asked(file: GpcFile, options: DecodeOptions) -> tuple[GpcFile, DecodeOptions]:
+    """The same two, or for indices=True a file that seems to hold the indices and the options for that."""
+    if not options.indices:
+        return file, options
+    from .indices import as_indices
+
+    return as_indices(file, options)
+
+
 def _result(shape: tuple[int, ...], dtype: str, out: Any, backend: Backend) -> Array:
     if out is None:
         return backend.empty(shape, dtype)
@@ -66,6 +75,7 @@ def _by_picture(array: Array, channel_axis: int | None) -> Array:
 
 
 def prepare(file: GpcFile, options: DecodeOptions, out: Any, backend: Backend) -> PendingArray:
+    file, options = as_asked(file, options)
     number, index = choose_page(file.header.pages, options.index)
     page = file.header.pages[number]
     check_samples((page,), options.max_samples)

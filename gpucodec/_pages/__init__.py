@@ -10,7 +10,7 @@ from .._format.transforms import Transform
 from .base import Coded, CodedPage
 from .samples import SamplePage
 
-_JPEG = 9
+_JPEG, _PALETTE = 9, 10
 
 
 class PageInput(NamedTuple):
@@ -24,6 +24,8 @@ class PageInput(NamedTuple):
     """With a reversible transform, the most by which a sample of the complete page may be off."""
     fill_value: int | float | None = None
     """The declared value of missing samples, from `fill.fill_for`."""
+    coded: Coded | None = None
+    """The page, if it has been coded already."""
 
 
 def read_page(reader: varint.FieldReader) -> CodedPage:
@@ -41,6 +43,10 @@ def _kind(has_grid: bool, transform_code: int) -> type[CodedPage]:
         from .jpeg import JpegPage
 
         return JpegPage
+    if transform_code == _PALETTE:
+        from .palette.page import PalettePage
+
+        return PalettePage
     return SamplePage
 
 
@@ -48,9 +54,11 @@ def encode_pages(inputs: Sequence[PageInput], backend: Backend, threads: int) ->
     """Each page's header and layers. The pages of one kind are done together, in few launches on a GPU."""
     coded: dict[int, Coded] = {}
     grids = {}
-    for place, (header, samples, transform, bound, fill_value) in enumerate(inputs):
+    for place, (header, samples, transform, bound, fill_value, done) in enumerate(inputs):
         page = SamplePage.for_array(header, transform)
-        if header.samples and (header.wide or bound >= 1 or fill_value is not None):
+        if done is not None:
+            coded[place] = done
+        elif header.samples and (header.wide or bound >= 1 or fill_value is not None):
             grids[place] = page, samples, bound, fill_value
         else:
             coded[place] = page.split(samples)

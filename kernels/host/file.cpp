@@ -4,6 +4,7 @@
 
 #include "jpeg_page/page.h"
 #include "kernels.h"
+#include "palette/page.h"
 
 namespace gpc {
 namespace {
@@ -27,6 +28,8 @@ std::unique_ptr<Page> read_page(int version, FieldReader& reader) {
   const int coding = reader.byte();
   if (version == 2 && (coding & 15) == jpeg_page::kTransformCode)
     return read_jpeg_page(header, coding, reader);
+  if (version == 2 && (coding & 15) == palette::kTransformCode)
+    return palette::read_palette_page(header, coding, reader);
   reader.require(version == 1);
   return std::make_unique<SamplePage>(header, coding, reader);
 }
