@@ -1,13 +1,12 @@
 """The commands. Each imports what it needs when it runs, so that --help answers at once."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
 
 from .. import __version__
 from . import options as o
-from .running import FAILED, plain_errors, read_list, run_job, write_job
+from .running import FAILED, exit_status, plain_errors, read_list, watched
 
 
 def _examples(*lines: str) -> str:
@@ -53,21 +52,25 @@ def _gpucodec(
     epilog=_examples(
         "compress photo.png photo.gpc",
         "compress scans/ packed/ --verify --copy-others",
-        "compress train/ shards/ --bpp 2 --shards 1GB",
+        "compress train/ shards/ --bpp 2 --exact 'masks/*' --shards 1GB",
         "compress s3://in/raw s3://out/packed --scheduler tcp://head:8786",
     )
 )
 def compress(
     source: o.Images,
-    destination: o.StreamsOut,
+    destination: o.CopiesOut,
     bpp: o.Bpp = None,
     size: o.Size = None,
     psnr: o.Psnr = None,
     max_error: o.MaxError = None,
-    transform: o.Transform = None,
+    exact: o.Exact = None,
+    no_grow: o.NoGrow = False,
+    transform: o.Transform = "auto",
     entropy: o.Entropy = "raw",
     shards: o.Shards = None,
     files_from: o.FilesFrom = None,
+    include: o.Include = None,
+    exclude: o.Exclude = None,
     verify: o.Verify = False,
     copy_others: o.CopyOthers = False,
     overwrite: o.Overwrite = False,
@@ -83,29 +86,39 @@ def compress(
     SRC/a/b.png becomes DEST/a/b.png.gpc. A second run skips what is finished.
     """
     with plain_errors():
-        from .._collection import commands
+        from .._collection.commands import compress as command
+        from .._collection.commands.coding import Coding
+        from .._collection.commands.output import Output, parse_size
+        from .._collection.running.job import Settings
+        from .._collection.storage.selection import Patterns, Selection
+        from .summary import show_compression
 
-        targets = {"bpp": bpp, "size": size, "psnr": psnr, "max_error": max_error}
-        options = {**targets, "transform": transform, "entropy": entropy}
-        output = commands.Output(destination, overwrite, copy_others, shards)
-        work = partial(commands.compress, source, output, options, files=read_list(files_from), verify=verify)
-        write_job("Compressing", "Compressed", work, backend, threads, scheduler, max_samples, report)
+        coding = Coding(bpp, parse_size("size", size), psnr, max_error, transform, entropy)
+        options = command.CompressOptions(coding, Patterns("exact", exact), no_grow, verify)
+        output = Output(destination, overwrite, copy_others, shards)
+        selection = Selection.parse(read_list(files_from), include, exclude)
+        with watched("Compressing") as display:
+            settings = Settings(backend, threads, scheduler, max_samples, report, display)
+            summary = command.compress(source, output, options, selection, settings)
+        show_compression(summary, display.cpu_reason, no_grow)
+        raise exit_status(summary)
 
 
 @app.command(
     epilog=_examples(
         "decompress photo.gpc photo.png",
-        "decompress packed/ restored/",
+        "decompress packed/ restored/ --originals",
         "decompress packed/ thumbnails/ --reduce 3",
     )
 )
 def decompress(
-    source: o.Streams,
+    source: o.Copies,
     destination: o.ImagesOut,
     bpp: o.ReadBpp = None,
     max_bytes: o.MaxBytes = None,
     reduce: o.Reduce = 0,
-    accept_partial: o.Partial = False,
+    partial: o.Partial = False,
+    originals: o.Originals = False,
     copy_others: o.KeepOthers = True,
     overwrite: o.Overwrite = False,
     max_samples: o.MaxSamples = None,
@@ -117,16 +130,22 @@ def decompress(
     """Restore images, whole or at a lower quality or resolution.
 
     PNG, TIFF and .npy files get their names back.
-    The others become PNG or TIFF: b.jpg.png.
+    The others become PNG or TIFF: b.jpg.png. With --originals, a JPEG comes back as b.jpg.
     """
     with plain_errors():
-        from .._collection import commands
+        from .._collection.commands import decompress as command
+        from .._collection.commands.output import Output, parse_size
+        from .._collection.gpc_files import Portion
+        from .._collection.running.job import Settings
+        from .summary import show_writing
 
-        options = {"bpp": bpp, "max_bytes": max_bytes, "reduce": reduce, "partial": accept_partial}
-        work = partial(
-            commands.decompress, source, commands.Output(destination, overwrite, copy_others), options
-        )
-        write_job("Decompressing", "Restored", work, backend, threads, scheduler, max_samples, report)
+        portion = Portion(bpp, parse_size("max_bytes", max_bytes), reduce, partial)
+        output = Output(destination, overwrite, copy_others)
+        with watched("Decompressing") as display:
+            settings = Settings(backend, threads, scheduler, max_samples, report, display)
+            summary = command.decompress(source, output, portion, originals, settings)
+        show_writing(summary, "Restored", display.cpu_reason)
+        raise exit_status(summary)
 
 
 @app.command(epilog=_examples("verify packed/", "verify packed/ --against photos/ --report check.jsonl"))
@@ -134,6 +153,8 @@ def verify(
     path: o.Collection,
     against: o.Against = None,
     files_from: o.FilesFrom = None,
+    include: o.Include = None,
+    exclude: o.Exclude = None,
     max_samples: o.MaxSamples = None,
     report: o.Report = None,
     backend: o.Backend = "auto",
@@ -143,15 +164,19 @@ def verify(
     """Decode every file, and say whether the originals may be deleted.
 
     With --against, it fails for any source file that has no copy,
-    and says which copies are exact.
+    and says what each copy is: the same bytes, exact, exact but for named things, or lossy.
     """
     with plain_errors():
-        from .._collection import commands
+        from .._collection.commands import verify as command
+        from .._collection.running.job import Settings
+        from .._collection.storage.selection import Selection
         from .summary import show_verification
 
-        work = partial(commands.verify, path, against, files=read_list(files_from))
-        summary, cpu_reason = run_job("Verifying", work, backend, threads, scheduler, max_samples, report)
-        show_verification(summary, cpu_reason, against is not None, files_from is not None)
+        selection = Selection.parse(read_list(files_from), include, exclude)
+        with watched("Verifying", resumable=False) as display:
+            settings = Settings(backend, threads, scheduler, max_samples, report, display)
+            summary = command.verify(path, against, selection, settings)
+        show_verification(summary, display.cpu_reason, None if against is None else selection)
         checked = summary.counts.total() - summary.counts["skipped"]
         raise typer.Exit(0 if summary.ok and checked else FAILED)
 
@@ -160,8 +185,8 @@ def verify(
     epilog=_examples("truncate packed/ small/ --bpp 1", "truncate photo.gpc preview.gpc --size 20kB")
 )
 def truncate(
-    source: o.Streams,
-    destination: o.StreamsOut,
+    source: o.Copies,
+    destination: o.CopiesOut,
     bpp: o.Bpp = None,
     size: o.Size = None,
     shards: o.Shards = None,
@@ -173,11 +198,17 @@ def truncate(
 ) -> None:
     """Make smaller copies of .gpc files, with no decoding."""
     with plain_errors():
-        from .._collection import commands
+        from .._collection.commands.output import Output, parse_size
+        from .._collection.commands.recode import Truncation, recode
+        from .._collection.running.job import Settings
+        from .summary import show_writing
 
-        output = commands.Output(destination, overwrite, copy_others, shards)
-        work = partial(commands.truncate, source, output, {"bpp": bpp, "size": size})
-        write_job("Truncating", "Truncated", work, "auto", threads, scheduler, None, report)
+        change = Truncation(bpp, parse_size("size", size))
+        with watched("Truncating") as display:
+            settings = Settings(threads=threads, scheduler=scheduler, report=report, observer=display)
+            summary = recode(source, Output(destination, overwrite, copy_others, shards), change, settings)
+        show_writing(summary, "Truncated")
+        raise exit_status(summary)
 
 
 @app.command(
@@ -186,8 +217,8 @@ def truncate(
     )
 )
 def transcode(
-    source: o.Streams,
-    destination: o.StreamsOut,
+    source: o.Copies,
+    destination: o.CopiesOut,
     entropy: o.Entropy,
     shards: o.Shards = None,
     copy_others: o.KeepOthers = True,
@@ -199,11 +230,17 @@ def transcode(
 ) -> None:
     """Move .gpc files between the fast coder and the small one, with no loss."""
     with plain_errors():
-        from .._collection import commands
+        from .._collection.commands.output import Output
+        from .._collection.commands.recode import Transcoding, recode
+        from .._collection.running.job import Settings
+        from .summary import show_writing
 
-        output = commands.Output(destination, overwrite, copy_others, shards)
-        work = partial(commands.transcode, source, output, entropy)
-        write_job("Transcoding", "Transcoded", work, "auto", threads, scheduler, max_samples, report)
+        change = Transcoding(entropy)
+        with watched("Transcoding") as display:
+            settings = Settings("auto", threads, scheduler, max_samples, report, display)
+            summary = recode(source, Output(destination, overwrite, copy_others, shards), change, settings)
+        show_writing(summary, "Transcoded")
+        raise exit_status(summary)
 
 
 @app.command(epilog=_examples("info photo.gpc", "info packed/ --json"))

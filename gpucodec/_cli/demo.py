@@ -16,12 +16,12 @@ from .._api.encoding import encode
 from .._api.info import info
 from .._api.options import DEFAULT_MAX_SAMPLES
 from .._api.pages import Page
-from .._collection.catalogue import existing
-from .._collection.desk import Desk
 from .._collection.outcomes import cause
+from .._collection.running.batch import BatchContext
+from .._collection.running.workers import Workers
 from .._collection.storage import Span, place_of
-from .._collection.walk import Item, Walker
-from .._collection.workers import Workers
+from .._collection.storage.selection import Selection, Sources
+from .._collection.storage.walk import Item
 from .._errors import ArgumentError, Error
 from .._files import pillow_images
 from .._files.contents import Array
@@ -36,6 +36,8 @@ _PANEL, _CAPTION, _GAP, _COLUMNS = 512, 34, 12, 3
 
 
 class _Trial(NamedTuple):
+    """One picture, there and back."""
+
     name: str
     source_size: int
     page: Page
@@ -77,23 +79,19 @@ def _sample_items() -> list[Item]:
 
 
 def _user_items(folder: str, picture: Path) -> Iterable[Item]:
-    place = place_of(folder)
-    found = existing(place)
-    if found.kind == "file":
-        return [Item(place.name, Span(place, found.size))]
-    return Walker(place, [place_of(picture)]).files()
+    return Sources(place_of(folder), Selection.parse(), [place_of(picture)]).items()
 
 
 def _trials(items: Iterable[Item], backend: str, failures: list[str]) -> Iterator[_Trial]:
-    workers = Workers(backend, threads=1, devices=1)
+    workers = Workers(backend, threads=1)
     for name, span, *_ in items:
-        desk = Desk(workers, DEFAULT_MAX_SAMPLES, alone=True)
+        batch = BatchContext(workers, DEFAULT_MAX_SAMPLES, alone=True)
         try:
             with workers.computing():
-                kind, source = desk.read_source(name, span) if span else (None, b"")
+                kind, source = batch.read_source(name, span) if span else (None, b"")
                 if kind is None:
                     continue
-                page = desk.picture(kind, source).pages[0]
+                page = batch.read_image(kind, source).pages[0]
             data, encode_seconds = _timed(encode, page, backend)
             array, decode_seconds = _timed(decode, data, backend)
         except (Error, OSError) as error:
@@ -101,7 +99,7 @@ def _trials(items: Iterable[Item], backend: str, failures: list[str]) -> Iterato
             text.complain(f"failed: {name}: {cause(error)}")
             continue
         finally:
-            desk.release()
+            batch.release()
         exact = array.tobytes() == page.array.tobytes()
         yield _Trial(name, len(source), page, data, encode_seconds, decode_seconds, exact)
 
@@ -119,11 +117,11 @@ def _timed(function: Callable[..., _T], argument: Any, backend: str) -> tuple[_T
 def _show_table(trials: list[_Trial]) -> None:
     rows = [("", "samples", "source", ".gpc", "bpp", "encode", "decode", "")]
     for trial in trials:
-        stream = info(trial.data)
-        speeds = (stream.pixels / seconds / 1e6 for seconds in (trial.encode_seconds, trial.decode_seconds))
+        header = info(trial.data)
+        speeds = (header.pixels / seconds / 1e6 for seconds in (trial.encode_seconds, trial.decode_seconds))
         encoding, decoding = (f"{speed:,.{speed < 10:d}f}" for speed in speeds)
-        shape = "x".join(map(str, stream.shape))
-        sizes = text.size(trial.source_size), text.size(stream.size), f"{stream.bpp:.2f}"
+        shape = "x".join(map(str, header.shape))
+        sizes = text.size(trial.source_size), text.size(header.size), f"{header.bpp:.2f}"
         verdict = "exact" if trial.exact else "DIFFERS"
         rows.append((text.printable(trial.name), shape, *sizes, encoding, decoding, verdict))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -134,22 +132,22 @@ def _show_table(trials: list[_Trial]) -> None:
 
 
 def _budgets(trial: _Trial) -> Image.Image:
-    stream = info(trial.data)
-    first = min(1000, stream.size // 100) + stream.header_size
-    budgets = [min(int(first * 2.5**step), stream.size) for step in range(5)] + [stream.size]
-    index = 0 if len(stream.shape) - (stream.channel_axis is not None) > 2 else None
-    axis = None if stream.channel_axis is None else -1
+    header = info(trial.data)
+    first = min(1000, header.size // 100) + header.header_size
+    budgets = [min(int(first * 2.5**step), header.size) for step in range(5)] + [header.size]
+    index = 0 if len(header.shape) - (header.channel_axis is not None) > 2 else None
+    axis = None if header.channel_axis is None else -1
     arrays = [decode(trial.data, max_bytes=budget, index=index, channel_axis=axis) for budget in budgets]
-    panels = [_panel(Page(array, axis, stream.colour, stream.orientation), arrays[-1]) for array in arrays]
+    panels = [_panel(Page(array, axis, header.colour, header.orientation), arrays[-1]) for array in arrays]
     width, height = max(panels[0].width, _PANEL * 3 // 4) + _GAP, panels[0].height + _CAPTION + _GAP
     sheet = Image.new("RGB", (_COLUMNS * width + _GAP, len(panels) // _COLUMNS * height + _GAP), "white")
     draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(19)
     for number, (budget, panel) in enumerate(zip(budgets, panels, strict=True)):
         x, y = _GAP + number % _COLUMNS * width, _GAP + number // _COLUMNS * height
         sheet.paste(panel, (x, y))
-        part = "all" if budget == stream.size else "first"
-        caption = f"{part} {text.size(budget)}, {8 * budget / max(stream.pixels, 1):.3g} bpp"
-        caption += ": exact" if budget == stream.size else f": {budget / stream.size:.1%} of the file"
+        part = "all" if budget == header.size else "first"
+        caption = f"{part} {text.size(budget)}, {8 * budget / max(header.pixels, 1):.3g} bpp"
+        caption += ": exact" if budget == header.size else f": {budget / header.size:.1%} of the file"
         draw.text((x, y + panel.height + 6), caption, "black", font)
     return sheet
 

@@ -11,13 +11,17 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from .._collection.outcomes import Observer, Outcome
 from . import text
 
-_LISTED_LOSSY = 20
+_MOST_LISTED = 20
+"""Of each kind of remark. Failures are all listed."""
 
 
 class Display(Observer):
+    """Writes a job's progress to standard error."""
+
     def __init__(self, verb: str) -> None:
         self.counts: Counter[str] = Counter()
         self.cpu_reason = ""
+        self._remarks: Counter[str] = Counter()
         self._bytes = self._counted = 0
         self._start = time.monotonic()
         console = Console(stderr=True, force_terminal=None if sys.stderr.isatty() else False)
@@ -60,12 +64,25 @@ class Display(Observer):
 
     def outcome(self, outcome: Outcome) -> None:
         self.counts[outcome.status] += 1
-        if outcome.status == "lossy" and self.counts["lossy"] > _LISTED_LOSSY:
-            if self.counts["lossy"] == _LISTED_LOSSY + 1:
-                self.line("note: more copies are lossy; --report FILE lists them all")
+        if outcome.status == "failed":
+            self.line(f"failed: {outcome.name}: {outcome.message}")
         elif outcome.message:
-            label = outcome.status if outcome.status in ("failed", "lossy") else "note"
-            self.line(f"{label}: {outcome.name}: {outcome.message}")
+            label = outcome.status if outcome.status in ("lossy", "incomplete") else "note"
+            self._remark(label, outcome.name, outcome.message)
+        if outcome.status != "unchanged":
+            for warning in outcome.warnings:
+                self._remark("warning", outcome.name, warning)
+            if outcome.dropped and outcome.status != "incomplete":
+                self._remark("dropped", outcome.name, ", ".join(outcome.dropped))
+            if outcome.fallback:
+                self._remark("as pixels", outcome.name, outcome.fallback)
+
+    def _remark(self, label: str, name: str, remark: str) -> None:
+        self._remarks[label] += 1
+        if self._remarks[label] <= _MOST_LISTED:
+            self.line(f"{label}: {name}: {remark}")
+        elif self._remarks[label] == _MOST_LISTED + 1:
+            self.line(f"{label}: and more files; --report FILE lists them all")
 
     def on_cpu(self, reason: str) -> None:
         self.cpu_reason = reason

@@ -3,10 +3,9 @@
 import logging
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -15,7 +14,7 @@ from . import INTERRUPTED, text
 
 if TYPE_CHECKING:
     from .._collection.outcomes import Summary
-    from .._collection.running.job import Settings
+    from .progress import Display
 
 FAILED, WRONG_CALL = 1, 2
 
@@ -44,6 +43,7 @@ def plain_errors() -> Iterator[None]:
 
 
 def read_list(path: str | None) -> list[str] | None:
+    """The paths in the file that --files-from names."""
     if path is None:
         return None
     from .._collection import outcomes, storage
@@ -59,26 +59,22 @@ def read_list(path: str | None) -> list[str] | None:
     return paths
 
 
-def write_job(doing: str, done: str, work: Callable[["Settings"], "Summary"], *settings: Any) -> None:
-    from .summary import show_writing
-
-    summary, cpu_reason = run_job(doing, work, *settings)
-    show_writing(summary, done, cpu_reason, "images" if done == "Compressed" else ".gpc files")
-    raise typer.Exit(0 if summary.ok else FAILED)
-
-
-def run_job(doing: str, work: Callable[["Settings"], "Summary"], *settings: Any) -> tuple["Summary", str]:
-    """Gives the summary, and why no GPU was used. `settings` are the first fields of Settings."""
-    from .._collection.running.job import Settings
+@contextmanager
+def watched(doing: str, resumable: bool = True) -> Iterator["Display"]:
+    """Show a job's progress, and say how far it came if the user interrupts it."""
     from .progress import Display
 
     display = Display(doing)
     try:
         with display:
-            return work(replace(Settings(*settings), observer=display)), display.cpu_reason
+            yield display
     except KeyboardInterrupt:
-        resume = " No file is half written; run the same command to go on." * (doing != "Verifying")
+        resume = " No file is half written; run the same command to go on." if resumable else ""
         done = display.counts.total()
         progress = f" after at least {text.files(done)}" if done else ""
         text.complain(f"Interrupted{progress}.{resume}")
         raise
+
+
+def exit_status(summary: "Summary") -> typer.Exit:
+    return typer.Exit(0 if summary.ok else FAILED)

@@ -3,7 +3,3 @@
 `storage` knows where files lie, `shards` packs them into tar files, `running` spreads work over threads or
 workers, and `commands` says what is done with each file. `api` and `reader` are the ways in.
 """
-
-from .api import compress_collection, decompress_collection
-
-__all__ = ["compress_collection", "decompress_collection"]

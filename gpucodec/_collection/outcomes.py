@@ -4,19 +4,33 @@ import errno
 import json
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from .._errors import Error
-from .storage import Span
+
+if TYPE_CHECKING:
+    from .storage import Span
 
 Status = Literal[
-    "written", "replaced", "unchanged", "copied", "skipped", "failed", "intact", "exact", "lossy"
+    "written",
+    "replaced",
+    "unchanged",
+    "copied",
+    "skipped",
+    "failed",
+    "intact",
+    "exact",
+    "incomplete",
+    "lossy",
 ]
+Fidelity = Literal["", "same bytes", "exact", "exact but for dropped", "lossy"]
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
+_FATAL = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EHOSTUNREACH)
 
 
 class Outcome(NamedTuple):
+    """What became of one file. The fields before `fatal` are a line of the report."""
+
     name: str
     status: Status
     message: str = ""
@@ -25,11 +39,21 @@ class Outcome(NamedTuple):
     bytes_out: int = 0
     pixels: int = 0
     format: str = ""
-    """Of the source, for an image."""
+    """The format of the image file that was read or written."""
     backend: str = ""
+    fidelity: Fidelity = ""
+    """How much of its source a copy holds."""
+    dropped: tuple[str, ...] = ()
+    """What the source holds and its copy does not."""
+    warnings: tuple[str, ...] = ()
+    """The faults of the source that cost no pixel."""
+    fallback: str = ""
+    """Why a JPEG is stored as pixels."""
     fatal: bool = False
     """Every other file would fail in the same way."""
-    spooled: Span | None = None
+    advice: str = ""
+    """What the user should hear, once for all files that give it."""
+    spooled: "Span | None" = None
     """The output as a tar member, on its way into a shard."""
 
     def as_json(self) -> str:
@@ -38,7 +62,15 @@ class Outcome(NamedTuple):
 
 @dataclass
 class Summary:
-    """What a job did."""
+    """What `compress_collection` or `decompress_collection` did.
+
+    All but `counts` leave out the files that an earlier run had finished.
+
+    Example:
+        summary = gpucodec.compress_collection("photos", "packed")
+        assert summary.ok, summary.failures
+        print(summary.counts["written"], summary.bytes_out / summary.bytes_in)
+    """
 
     counts: Counter[str] = field(default_factory=Counter)
     """Files by status: written, replaced, unchanged, copied, skipped or failed."""
@@ -48,34 +80,68 @@ class Summary:
     """Files that are not images, by extension."""
     bytes_in: int = 0
     bytes_out: int = 0
-    """Both count what this run worked on, and not what it found unchanged."""
     pixels: int = 0
     seconds: float = 0.0
     backends: set[str] = field(default_factory=set)
     stopped: str = ""
     """Why the job ended before the last file, such as a full disk."""
+    formats: dict[str, Counter[str]] = field(default_factory=dict)
+    """For each type of image, the totals `files`, `bytes_in`, `bytes_out`, `exact` and `grown`."""
+    fidelities: Counter[str] = field(default_factory=Counter)
+    """Copies by what they hold: "same bytes", "exact", "exact but for dropped" or "lossy"."""
+    dropped: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each source that holds something which its copy does not, the names of those things."""
+    warnings: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each source that was read in spite of faults, those faults."""
+    fallbacks: Counter[str] = field(default_factory=Counter)
+    """JPEGs that are stored as pixels and cannot be restored byte for byte, by the reason."""
+    excluded: int = 0
+    """Files that `include` or `exclude` left out."""
 
     @property
     def ok(self) -> bool:
+        """Whether the job reached its end and no file failed."""
         return not self.failures and not self.stopped
 
     def _add(self, outcome: Outcome) -> None:
         self.counts[outcome.status] += 1
+        if outcome.backend:
+            self.backends.add(outcome.backend)
         if outcome.status == "failed":
             self.failures[outcome.name] = outcome.message
         elif outcome.status == "skipped":
-            start, dot, extension = outcome.name.rpartition("/")[2].rpartition(".")
-            self.skipped[dot + extension.lower() if start else ""] += 1
+            self.skipped[_extension(outcome.name)] += 1
         elif outcome.status != "unchanged":
-            self.bytes_in += outcome.bytes_in
-            self.bytes_out += outcome.bytes_out
-            self.pixels += outcome.pixels
-        if outcome.backend:
-            self.backends.add(outcome.backend)
+            self._add_work(outcome)
+
+    def _add_work(self, outcome: Outcome) -> None:
+        self.bytes_in += outcome.bytes_in
+        self.bytes_out += outcome.bytes_out
+        self.pixels += outcome.pixels
+        if outcome.format:
+            totals = self.formats.setdefault(outcome.format, Counter())
+            totals["files"] += 1
+            totals["bytes_in"] += outcome.bytes_in
+            totals["bytes_out"] += outcome.bytes_out
+            totals["exact"] += outcome.fidelity not in ("", "lossy")
+            totals["grown"] += outcome.bytes_out > outcome.bytes_in
+        if outcome.fidelity:
+            self.fidelities[outcome.fidelity] += 1
+        if outcome.dropped:
+            self.dropped[outcome.name] = outcome.dropped
+        if outcome.warnings:
+            self.warnings[outcome.name] = outcome.warnings
+        if outcome.fallback:
+            self.fallbacks[outcome.fallback] += 1
+
+
+def _extension(name: str) -> str:
+    start, dot, extension = name.rpartition("/")[2].rpartition(".")
+    return "._*" if start.startswith("._") else dot + extension.lower() if start else ""
 
 
 class Observer:
-    """Told of a job's progress, on the thread that runs it."""
+    """Is told of a job's progress, on the thread that runs the job."""
 
     wants_total = False
 
@@ -96,6 +162,7 @@ class Observer:
 
 
 def cause(error: BaseException) -> str:
+    """An error in words for the user."""
     if isinstance(error, OSError):
         return error.strerror or f"{type(error).__name__}: {error}"
     if isinstance(error, MemoryError):
@@ -106,5 +173,10 @@ def cause(error: BaseException) -> str:
     return f"unexpected {type(error).__name__}: {error}"
 
 
+def is_fatal(error: BaseException) -> bool:
+    """Whether the storage is full, read-only or gone."""
+    return isinstance(error, OSError) and error.errno in _FATAL
+
+
 def failure(name: str, error: BaseException) -> Outcome:
-    return Outcome(name, "failed", cause(error), fatal=isinstance(error, OSError) and error.errno in _NO_ROOM)
+    return Outcome(name, "failed", cause(error), fatal=is_fatal(error))

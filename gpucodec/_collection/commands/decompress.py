@@ -1,96 +1,142 @@
-"""Streams to image files."""
+"""`decompress`: .gpc files to image files."""
 
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 from ... import _files
-from ..._api.info import StreamInfo, info
-from ..._errors import Error, TruncatedError
+from ..._api.options import parse_decode
+from ..._errors import ArgumentError, Error, TruncatedError
 from ..._files import kinds
-from ..._files.contents import SOURCE, ImageContents
-from .. import names
-from ..outcomes import Outcome, Status
+from ..._files.contents import SOURCE, ImageContents, ImageError
+from .. import gpc_files, names
+from ..gpc_files import Copy, Portion, Stamp
+from ..outcomes import Outcome, Summary
 from ..running.batch import BatchContext
-from ..running.operation import Writer
-from ..storage import Span
+from ..running.job import Job, Settings
+from ..running.writers import Writer
+from ..shards.catalogue import Catalogue
+from ..storage import Location, Span, place_of
 from ..storage.walk import Item
-from . import gpc_files
-from .gpc_files import Stamp
+from .output import Output
 
-_SUFFIXES = {"png": ".png", "tiff": ".tif", "npy": ".npy"}
+_NEW_SUFFIXES = {"png": ".png", "tiff": ".tif", "npy": ".npy", "jpeg": ".jpg"}
+_FORMATS = {suffix: kind for kind in _NEW_SUFFIXES for suffix in kinds.SUFFIXES[kind]}
+
+_HAS_ORIGINALS = "JPEGs are restored as pixels. --originals gives the JPEG files back, byte for byte"
+_REDUCED_ARRAYS = ".npy arrays are reduced too. Restore any that hold labels apart, without --reduce"
+_KEPT_WHOLE = (
+    "images that the collection holds as they were are copied whole, whatever the budget or --reduce"
+)
 
 
-def format_of(name: str) -> str | None:
-    """The format that a file of this name can be written in."""
-    return next((kind for kind in _files.WRITABLE if kinds.suffix_of(name) in kinds.SUFFIXES[kind]), None)
+def decompress(
+    source: Location, output: Output, portion: Portion, originals: bool, settings: Settings
+) -> Summary:
+    parse_decode(**portion._asdict())
+    if originals and portion.is_limited:
+        raise ArgumentError(
+            "--originals gives whole files back, so it takes no --bpp, --max-bytes or --reduce"
+        )
+    catalogue = Catalogue(place_of(source), [output.place, *settings.own_files])
+    suffixes = [suffix for suffix, kind in _FORMATS.items() if originals or kind != "jpeg"]
+    in_words = ".png, .tif or .npy" + (" or .jpg" if originals else " (or .jpg, with --originals)")
+    operation = Decompress(
+        portion=portion,
+        originals=originals,
+        destination=output.for_images(catalogue.place, catalogue.is_file, suffixes, in_words),
+        copy_others=output.copy_others,
+        single=catalogue.is_file,
+        max_samples=settings.sample_limit,
+    )
+    with Job(settings) as job:
+        job.run(operation, catalogue.items(), catalogue.items())
+    return job.summary
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decompress(Writer[tuple[bytes, StreamInfo], ImageContents]):
-    options: Mapping[str, Any]
+class Decompress(Writer[Copy, ImageContents]):
+    """Decodes each .gpc file, and writes it in its source's format or in the plainest one that holds it."""
 
-    def advice(self, outcome: Outcome) -> str | None:
-        if self.options.get("reduce") and not self.single and outcome.format == "npy":
-            return ".npy arrays are reduced too. Restore any that hold labels apart, without --reduce"
-        return None
+    portion: Portion
+    originals: bool
 
-    def load(self, item: Item, span: Span, batch: BatchContext) -> tuple[bytes, StreamInfo] | Outcome:
+    @property
+    def _named_format(self) -> str | None:
+        """The format of the one output file, if the caller named it."""
+        return _format_of(self.destination.file_name or "")
+
+    def load(self, item: Item, span: Span, batch: BatchContext) -> Copy | Outcome:
         if not self.single and not names.is_gpc(item.name):
-            if item.name + names.SUFFIX in item.rivals:
-                return Outcome(item.name, "skipped", "the .gpc file beside it is restored under this name")
-            return self.other(item, span, batch)
-        data = batch.read(span)
-        stream = info(data)
-        if len(data) < stream.size and not self.options.get("partial"):
+            return self._not_gpc(item, span, batch)
+        if not self.single and gpc_files.is_sidecar(item):
+            return Outcome(item.name, "skipped", bytes_in=span.size)
+        copy = Copy.of(batch.read(span))
+        if len(copy.data) < copy.header.size and not self.portion.partial:
             raise TruncatedError(
-                f"it is cut short: {len(data):,} of {stream.size:,} bytes; "
+                f"it is cut short: {len(copy.data):,} of {copy.header.size:,} bytes; "
                 "pass --partial to decode what is there"
             )
-        batch.admit(*gpc_files.sample_counts(stream))
-        return data, stream
+        copy.admit_to(batch)
+        if self.originals and copy.holds_jpeg and self._named_format in (None, "jpeg"):
+            return self._write(item, copy, copy.jpeg(batch), "jpeg", batch)
+        if self._named_format == "jpeg":
+            raise ImageError("it does not hold a JPEG file's bytes; restore it as .png or .tif")
+        return copy
 
-    def process(
-        self, loaded: Sequence[tuple[bytes, StreamInfo]], batch: BatchContext
-    ) -> Sequence[ImageContents | Error]:
-        return gpc_files.decode_pictures(loaded, **self.options, **batch.decoder)
+    def _not_gpc(self, item: Item, span: Span, batch: BatchContext) -> Outcome:
+        if item.name + names.SUFFIX in item.rivals:
+            return Outcome(item.name, "skipped", "the .gpc file beside it is restored under this name")
+        if not names.is_image(item.name):
+            return self.other(item, span, batch)
+        return self.copy(item, span, batch)._replace(advice=_KEPT_WHOLE if self.portion.is_limited else "")
 
-    def store(
-        self, item: Item, loaded: tuple[bytes, StreamInfo], result: ImageContents, batch: BatchContext
-    ) -> Outcome:
-        destination = self.destination
-        kind = format_of(destination.file_name or "") or _files.format_for(result)
-        name = destination.file_name or _restored_name(item, result, kind)
-        data = _files.write(result, kind)
-        status: Status = "written"
+    def process(self, loaded: Sequence[Copy], batch: BatchContext) -> Sequence[ImageContents | Error]:
+        return gpc_files.decode_all(loaded, batch, self.portion)
+
+    def store(self, item: Item, loaded: Copy, result: ImageContents, batch: BatchContext) -> Outcome:
+        kind = self._named_format or _files.format_for(result)
+        outcome = self._write(item, loaded, _files.write(result, kind), kind, batch)
+        if self.originals and result.metadata.get(SOURCE) == b"jpeg" and not loaded.holds_jpeg:
+            return outcome._replace(
+                message="its copy does not hold the JPEG's bytes, so its pixels are written"
+            )
+        if loaded.holds_jpeg and not self.originals and self.portion.is_all_of(loaded):
+            return outcome._replace(advice=_HAS_ORIGINALS)
+        if self.portion.reduce and not self.single and kind == "npy":
+            return outcome._replace(advice=_REDUCED_ARRAYS)
+        return outcome
+
+    def _write(self, item: Item, copy: Copy, data: bytes, kind: str, batch: BatchContext) -> Outcome:
+        name = self.destination.file_name or _restored_name(item, copy.header.metadata or {}, kind)
         with batch.workers.waiting():
-            if present := destination.present(item, name):
-                status = "unchanged" if present.size == len(data) and present.read() == data else "replaced"
-            if status == "replaced":
-                destination.require_overwrite(name, "exists and is different")
-            if status != "unchanged":
-                destination.write(name, [data], replace=status == "replaced")
-        sizes = len(loaded[0]), len(data), loaded[1].pixels
-        return Outcome(item.name, status, "", name, *sizes, kind, batch.workers.backend)
+            status = self.destination.copy(item, name, data)
+        sizes = len(copy.data), len(data), copy.header.pixels
+        return Outcome(item.name, status, "", name, *sizes, kind, batch.backend)
 
 
-def _restored_name(item: Item, picture: ImageContents, kind: str) -> str:
+def _format_of(name: str) -> str | None:
+    return _FORMATS.get(kinds.suffix_of(name))
+
+
+def _restored_name(item: Item, metadata: Mapping[str, bytes], kind: str) -> str:
     """The source's name if it suits the format. Otherwise a longer one that no other file will take."""
     name = names.stem(item.name)
-    if gpc_files.NAME in picture.metadata:
-        full = name.removesuffix(names.base(name)) + names.base(os.fsdecode(picture.metadata[gpc_files.NAME]))
+    if gpc_files.NAME in metadata:
+        full = name.removesuffix(names.base(name)) + names.base(os.fsdecode(metadata[gpc_files.NAME]))
         name = full if names.extended(full) == item.name else name
     if not names.is_safe(name):
         return name  # for the destination to refuse
-    own_name = picture.metadata.get(gpc_files.STAMP, b"")[8:12] == Stamp.of_source(name, b"").name
-    as_it_was = own_name and picture.metadata.get(SOURCE) == kind.encode()
-    if name != item.name and (as_it_was or format_of(name) == kind):
+    own_name = metadata.get(gpc_files.STAMP, b"")[8:12] == Stamp.of_source(name, b"").name
+    as_it_was = own_name and metadata.get(SOURCE) == kind.encode()
+    if name != item.name and (as_it_was or _format_of(name) == kind):
         return name
     taken = {names.stem(rival).lower() for rival in item.rivals}
     for number in count(1):
         start = name if number == 1 else f"{name}.{number}"
-        if f"{start}{_SUFFIXES[kind]}".lower() not in taken and (number == 1 or start.lower() not in taken):
+        if f"{start}{_NEW_SUFFIXES[kind]}".lower() not in taken and (
+            number == 1 or start.lower() not in taken
+        ):
             break
-    return names.extended(start, _SUFFIXES[kind])
+    return names.extended(start, _NEW_SUFFIXES[kind])

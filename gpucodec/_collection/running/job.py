@@ -1,14 +1,13 @@
-"""Running a task over a collection: in batches, in order, with a bounded number of bytes in flight."""
+"""Running an operation over a collection: in batches, in order, with a bounded number of bytes in flight."""
 
-import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import Any, TextIO, TypeVar
+from typing import Any, NamedTuple, TextIO
 
 from ... import _backends
 from ..._api import checks
@@ -16,13 +15,15 @@ from ..._api.options import DEFAULT_MAX_SAMPLES
 from ..._errors import ArgumentError, Error
 from ..outcomes import Observer, Outcome, Summary, cause
 from ..shards.packer import Packer
-from ..storage import LocalPlace, Place, place_of
+from ..storage import LocalPlace, Location, Place, place_of
 from ..storage.walk import Item
-from .executors import Cluster, Local
-from .operation import GpcWriter, Operation
+from .executors import DaskExecutor, Executor, LocalExecutor, StoppedError, WorkersDiedError
+from .operation import Operation
+from .writers import GpcWriter, Writer
 
-_T = TypeVar("_T")
 _BATCH_FILES = 64
+_REMOTE_SPOOL_FILES, _REMOTE_SPOOL_BYTES = 8, 32 << 20
+"""A batch on its way into an object store's shards costs three requests, so it is at least this large."""
 _REPORT_START = b'{"name": '
 
 
@@ -34,7 +35,7 @@ class Settings:
     threads: int | None = None
     scheduler: Any = None
     max_samples: int | None = None
-    report: str | os.PathLike[str] | None = None
+    report: Location | None = None
     observer: Observer = field(default_factory=Observer)
 
     def __post_init__(self) -> None:
@@ -52,18 +53,19 @@ class Settings:
         return [] if self.report is None else [place_of(self.report)]
 
 
-class _StoppedError(Error):
-    """The job cannot go on."""
+class _Submitted(NamedTuple):
+    """A batch that the executor has been given."""
 
-
-def _stopped(error: Exception) -> _StoppedError:
-    # By its name, as Dask is imported only for a cluster.
-    cancelled = type(error).__name__.endswith("CancelledError")
-    return _StoppedError("the Dask scheduler was lost, or cancelled the work" if cancelled else cause(error))
+    items: list[Item]
+    size: int
+    future: Any
 
 
 class Job:
-    """The workers, the report and the summary of one command. Leaving it ends all work."""
+    """The workers, the report and the summary of one command. Leaving it ends all work.
+
+    A failure of the storage or the cluster inside it is not raised, but goes to `summary.stopped`.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.summary = Summary()
@@ -78,13 +80,11 @@ class Job:
         with ExitStack() as stack:
             if settings.report is not None:
                 self._report = stack.enter_context(_open_report(place_of(settings.report)))
-            if settings.scheduler is None:
-                threads = checks.thread_count(settings.threads)
-                self._executor: Local | Cluster = Local(settings.backend, threads, self._observer)
-            else:
-                self._executor = Cluster(
-                    settings.scheduler, settings.backend, settings.threads, self._observer
-                )
+            self._executor: Executor = (
+                LocalExecutor(settings.backend, checks.thread_count(settings.threads), self._observer)
+                if settings.scheduler is None
+                else DaskExecutor(settings.scheduler, settings.backend, settings.threads, self._observer)
+            )
             self._stack = stack.pop_all()
         return self
 
@@ -92,115 +92,97 @@ class Job:
         with self._stack:
             self._executor.close()
         self.summary.seconds = time.perf_counter() - self._start
-        if isinstance(error, OSError | _StoppedError):
+        if isinstance(error, OSError | StoppedError):
             self.summary.stopped = cause(error)
         return bool(self.summary.stopped)
 
-    def hold(self, resource: AbstractContextManager[_T]) -> _T:
-        """Keep a resource until the workers have stopped."""
-        return self._stack.enter_context(resource)
-
-    def run(
-        self, task: Operation[Any, Any], items: Callable[[], Iterable[Item]], shard_size: int | None = None
-    ) -> None:
-        """`items` may be called twice, to count the files while the work begins."""
+    def run(self, operation: Operation[Any, Any], items: Iterable[Item], again: Iterable[Item] = ()) -> None:
+        """`again` gives the same items, to be counted for a progress bar while the work begins."""
+        shard_size = None
+        if isinstance(operation, Writer):
+            self._stack.enter_context(operation.destination.opened())
+            items, shard_size = operation.destination.mark_vacant(items), operation.destination.shard_size
         if self._observer.wants_total:
-            self._count(items)
-        if shard_size is None or not isinstance(task, GpcWriter):
-            self._record(task, self._outcomes(task, items()))
-            return
-        packer = Packer(task.destination, shard_size, self._call, self._observer)
+            self._count(again)
+        if shard_size and isinstance(operation, GpcWriter):
+            self._run_into_shards(operation, items, shard_size)
+        else:
+            self._record(self._outcomes(operation, self._batches(items)))
+
+    def _run_into_shards(self, writer: GpcWriter[Any, Any], items: Iterable[Item], shard_size: int) -> None:
+        packer = Packer(writer.destination, shard_size, self._executor, self._observer)
         self._stack.callback(packer.abandon)
-        for outcome in self._outcomes(task, (packer.with_member(i, task.output_name(i)) for i in items())):
-            self._record(task, packer.add(outcome))
-        self._record(task, packer.finish())
+        items = (packer.with_members(item, writer.copy_name(item)) for item in items)
+        least = (_REMOTE_SPOOL_FILES, _REMOTE_SPOOL_BYTES) if writer.destination.root.in_object_store else ()
+        for outcome in self._outcomes(writer, self._batches(items, *least)):
+            self._record(packer.add(outcome))
+        self._record(packer.finish())
 
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> "_Result":
-        return _Result(self._executor.submit(function, *arguments))
-
-    def _count(self, items: Callable[[], Iterable[Item]]) -> None:
+    def _count(self, items: Iterable[Item]) -> None:
         over = threading.Event()
         self._stack.callback(over.set)
 
         def count() -> None:
             with suppress(Error, OSError):  # the job meets the same fault, and reports it
-                self._observer.total(sum(1 for _ in takewhile(lambda _: not over.is_set(), items())))
+                self._observer.total(sum(1 for _ in takewhile(lambda _: not over.is_set(), items)))
 
         threading.Thread(target=count, name="gpucodec-count", daemon=True).start()
 
-    def _outcomes(self, task: Operation[Any, Any], items: Iterable[Item]) -> Iterator[Outcome]:
-        executor = self._executor
-        window: deque[tuple[list[Item], int, Any]] = deque()
-        in_flight = 0
-        for number, (batch, size) in enumerate(self._batches(items)):
-            while window and (
-                len(window) >= 3 * executor.width
-                or in_flight + size > executor.bytes_in_flight
-                or window[0][2].done()
-            ):
-                in_flight -= window[0][1]
-                yield from self._results(*window.popleft())
-            window.append((batch, size, executor.run(task, batch, number)))
-            in_flight += size
-        while window:
-            yield from self._results(*window.popleft())
-
-    def _batches(self, items: Iterable[Item]) -> Iterator[tuple[list[Item], int]]:
-        """They start small, so that a few files are spread over the workers too."""
+    def _batches(
+        self, items: Iterable[Item], least_files: int = 1, least_bytes: int = 0
+    ) -> Iterator[tuple[list[Item], int]]:
+        """Batches and their bytes. They start small, so that a few files are spread over the workers too."""
         batch: list[Item] = []
         size = 0
         for seen, item in enumerate(items):
             batch.append(item)
             size += item.span.size if item.span else 0
-            wanted = min(_BATCH_FILES, 1 + seen // (2 * self._executor.width))
-            if len(batch) >= wanted or size >= self._executor.batch_bytes:
+            wanted = min(_BATCH_FILES, least_files + seen // (2 * self._executor.width))
+            if len(batch) >= wanted or size >= max(self._executor.batch_bytes, least_bytes):
                 yield batch, size
                 batch, size = [], 0
         if batch:
             yield batch, size
 
-    def _results(self, batch: list[Item], size: int, future: Any) -> Iterator[Outcome]:
+    def _outcomes(
+        self, operation: Operation[Any, Any], batches: Iterable[tuple[list[Item], int]]
+    ) -> Iterator[Outcome]:
+        executor = self._executor
+        window: deque[_Submitted] = deque()
+        in_flight = 0
+        for number, (batch, size) in enumerate(batches):
+            while window and (
+                len(window) >= 3 * executor.width
+                or in_flight + size > executor.bytes_in_flight
+                or window[0].future.done()
+            ):
+                in_flight -= window[0].size
+                yield from self._results(window.popleft())
+            window.append(_Submitted(batch, size, executor.run(operation, batch, number)))
+            in_flight += size
+        while window:
+            yield from self._results(window.popleft())
+
+    def _results(self, batch: _Submitted) -> Iterator[Outcome]:
         try:
-            outcomes: list[Outcome] = future.result()
-        except Exception as error:
-            if type(error).__name__ != "KilledWorker":
-                raise _stopped(error) from error
-            outcomes = [
-                Outcome(item.name, "failed", "each worker that took its batch died") for item in batch
-            ]
-        self._observer.advance(len(batch), size)
+            outcomes: list[Outcome] = self._executor.result(batch.future)
+        except WorkersDiedError as error:
+            outcomes = [Outcome(item.name, "failed", str(error)) for item in batch.items]
+        self._observer.advance(len(batch.items), batch.size)
         for outcome in outcomes:
             yield outcome
             if outcome.fatal:
-                raise _StoppedError(outcome.message)
+                raise StoppedError(outcome.message)
 
-    def _record(self, task: Operation[Any, Any], outcomes: Iterable[Outcome]) -> None:
+    def _record(self, outcomes: Iterable[Outcome]) -> None:
         for outcome in outcomes:
             self.summary._add(outcome)
             if self._report:
                 self._report.write(outcome.as_json() + "\n")
             self._observer.outcome(outcome)
-            if advice := task.advice(outcome):
-                self._advise(advice)
-
-    def _advise(self, advice: str) -> None:
-        if advice not in self._advice:
-            self._advice.add(advice)
-            self._observer.notice(advice)
-
-
-class _Result:
-    """A future whose failure, of whatever kind, stops the job."""
-
-    def __init__(self, future: Any) -> None:
-        self._future = future
-        self.done = future.done
-
-    def result(self) -> Any:
-        try:
-            return self._future.result()
-        except Exception as error:
-            raise _stopped(error) from error
+            if outcome.advice and outcome.advice not in self._advice:
+                self._advice.add(outcome.advice)
+                self._observer.notice(outcome.advice)
 
 
 @contextmanager

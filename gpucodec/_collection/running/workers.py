@@ -15,11 +15,12 @@ _BUDGET = 1 << 30
 class Workers:
     """There are more workers than cores: each gives its core up while it waits for storage."""
 
-    def __init__(self, backend: str, threads: int, devices: int) -> None:
+    def __init__(self, backend: str, threads: int, share_gpus: bool = False) -> None:
+        """With `share_gpus`, batches take turns on all GPUs. Otherwise they stay on the current one."""
         self.backend = backend
         self.threads = threads
         self.stop = threading.Event()
-        self._devices = devices
+        self._share_gpus = share_gpus
         self._cores: SimpleQueue[None] = SimpleQueue()
         for _ in range(threads):
             self._cores.put(None)
@@ -32,10 +33,11 @@ class Workers:
         return LARGE if self.backend == "cuda" else 1 << 20
 
     def device(self, batch: int) -> AbstractContextManager[None]:
-        return _backends.on_device(batch % self._devices) if self.backend == "cuda" else nullcontext()
+        return _backends.on_device(batch) if self._share_gpus else nullcontext()
 
     @contextmanager
     def computing(self) -> Iterator[None]:
+        """Hold a core."""
         self._cores.get()
         try:
             yield
@@ -44,6 +46,7 @@ class Workers:
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
+        """Lend out the core that this thread holds."""
         self._cores.put(None)
         try:
             yield

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from ..._errors import ArgumentError, FormatError
+from ..._errors import FormatError
 from .. import names
 from ..outcomes import cause
-from ..storage import Place, Span, Stat
+from ..storage import Place, Span, UnreachableError, existing
 from ..storage.walk import Item, Walker
 from . import format as shards
 
@@ -17,25 +17,14 @@ class _Shards(NamedTuple):
     """The shards of one folder."""
 
     files: set[str]
-    """With their indexes."""
+    """The names of the tar files and of their indexes."""
     members: dict[str, Span]
     problems: list[tuple[str, str]]
-
-
-def existing(place: Place) -> Stat:
-    try:
-        found = place.stat()
-    except OSError as error:
-        raise ArgumentError(f"cannot read {place}: {cause(error)}") from None
-    if found is None or found.kind == "broken link":
-        raise ArgumentError(f"{place} does not exist")
-    if found.kind == "special":
-        raise ArgumentError(f"{place} is neither a file nor a folder")
-    return found
+    """Each is a name and what is wrong with it."""
 
 
 class Catalogue:
-    """A folder, one shard or one .gpc file."""
+    """The files of a compressed collection, which is a folder, one shard or one .gpc file."""
 
     def __init__(self, place: Place, excluded: Sequence[Place] = (), audit: bool = False) -> None:
         """`audit` also holds each shard's headers against its index."""
@@ -49,6 +38,7 @@ class Catalogue:
         self._tables: dict[str, _Shards] = {}
 
     def items(self) -> Iterator[Item]:
+        """Every file, whether it is a .gpc file or not, and every problem that may hide one."""
         if self.is_file:
             yield Item(self.place.name, Span(self.place, self._stat.size))
             return
@@ -56,7 +46,7 @@ class Catalogue:
             yield from _members("", self._shards("", ()))
             return
         listed: set[str] = set()
-        for folder, item in Walker(self.root, self._excluded).below(""):
+        for folder, item in Walker(self.root, self._excluded).below("", self._stat):
             if item.span and item.name.endswith((".tar", ".idx")):
                 table = self._shards(folder.prefix, folder.names)
                 if folder.prefix not in listed:
@@ -66,7 +56,7 @@ class Catalogue:
                     continue
             if (
                 item.span
-                and names.is_gpc(item.name)
+                and (names.is_gpc(item.name) or names.is_image(item.name))
                 and (twin := self._twin(folder.prefix, folder.names, item.name))
             ):
                 yield Item(
@@ -94,7 +84,7 @@ class Catalogue:
         tars = (
             [] if self.is_file else [name for name in self._shards("", None).files if name.endswith(".tar")]
         )
-        return max((found.size for name in tars if (found := (self.root / name).stat())), default=None)
+        return max((found.size for name in tars if (found := (self.root / name).file())), default=None)
 
     def _shards(self, prefix: str, listing: Sequence[str] | None) -> _Shards:
         if prefix not in self._tables:
@@ -103,7 +93,9 @@ class Catalogue:
                 listing = [self.place.name]
             elif listing is None:
                 try:
-                    listing = folder.list()[0]
+                    listing = [entry.name for entry in folder.entries()]
+                except UnreachableError:
+                    raise
                 except OSError:
                     listing = []
             self._tables[prefix] = self._read_shards(folder, listing)
@@ -114,14 +106,12 @@ class Catalogue:
         for name in shards.in_order(name for name in listing if name.endswith(".tar")):
             place = folder / name
             try:
-                found = place.stat()
-                if (
-                    found
-                    and found.kind == "file"
-                    and (not self.is_folder or shards.is_shard(place, found.size))
-                ):
+                found = place.file()
+                if found and (not self.is_folder or shards.is_shard(place, found.size)):
                     table.files.update((name, shards.index_of(place).name))
                     self._add(table, shards.read(place, found.size))
+            except UnreachableError:
+                raise
             except (OSError, FormatError) as error:
                 table.problems.append((name, cause(error)))
         for name in listing:
@@ -144,7 +134,7 @@ class Catalogue:
             earlier = table.members.get(member.name)
             if not names.is_safe(member.name):
                 table.problems.append((f"{name}: {member.name}", "its name leads outside the collection"))
-            elif not names.is_gpc(member.name):
+            elif not shard.may_hold(member.name):
                 table.problems.append((f"{name}: {member.name}", "it is not a .gpc file"))
             elif earlier and not all(shards.NUMBERED.fullmatch(n) for n in (name, earlier.place.name)):
                 table.problems.append((f"{name}: {member.name}", f"{earlier.place.name} has the same name"))
@@ -153,14 +143,9 @@ class Catalogue:
                 table.members[member.name] = shard.span(member)
         if self._audit and not shard.cut:
             index = shards.index_of(shard.place)
-            if shard.indexed and shards.scan(shard.place, shard.size)[2:] != (
-                shard.members,
-                True,
-                False,
-                False,
-            ):
+            if shard.indexed and shards.scan(shard.place, shard.size) != shard._replace(indexed=False):
                 table.problems.append((name, "its headers do not agree with its index"))
-            elif not shard.indexed and index.stat():
+            elif not shard.indexed and index.file():
                 table.problems.append((index.name, "it is damaged, or is another shard's index; delete it"))
 
 
@@ -173,6 +158,7 @@ def _members(prefix: str, table: _Shards) -> Iterator[Item]:
 
 
 def _rivals(prefix: str, ordered: Sequence[str], name: str) -> tuple[str, ...]:
+    """The other names of a sorted listing that begin with this one, less its `.gpc`, and a dot."""
     start = f"{names.stem(name)}."
     following = (ordered[at] for at in range(bisect_left(ordered, start), len(ordered)))
     return tuple(prefix + n for n in takewhile(lambda n: n.startswith(start), following) if n != name)

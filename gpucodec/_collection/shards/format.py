@@ -3,21 +3,22 @@
 import re
 import tarfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 from urllib.parse import unquote
 
 from ..._errors import ChecksumError, FormatError, UnsupportedError
 from .. import names
-from ..storage import Place, Span
+from ..storage import Place, Span, UnreachableError
 
-VERSION = 1
+LATEST_VERSION = 2
+"""An index has version 2 only if its shard holds sources that were kept as they were."""
 INDEX_MAGIC = b"gpucodec-index "
 END = bytes(2 * tarfile.BLOCKSIZE)
 NUMBERED = re.compile(r"shard-(\d{6,})\.(tar|idx)")
 
 _OWNER = "gpucodec"
-_INDEX_HEAD = re.compile(rb"gpucodec-index 1 (\d{1,18}) ([0-9a-f]{8})")
+_INDEX_HEAD = re.compile(rb"gpucodec-index ([12]) (\d{1,18}) ([0-9a-f]{8})")
 _INDEX_LINE = re.compile(r"([0-9]{1,18}) ([0-9]{1,18}) (.+)")
 # The escape itself, controls, the backslash, bytes that are not UTF-8, and a leading "__", by which
 # webdataset knows members to pass over.
@@ -25,6 +26,8 @@ _ESCAPED = re.compile(r"[%\\\x00-\x1f\x7f\udc80-\udcff]|^_(?=_)")
 
 
 class Member(NamedTuple):
+    """A file in a shard."""
+
     name: str
     """As in a folder. It may not be safe."""
     offset: int
@@ -32,12 +35,20 @@ class Member(NamedTuple):
 
 
 class Shard(NamedTuple):
+    """A tar file and what it holds."""
+
     place: Place
     size: int
     members: list[Member]
     ours: bool = True
+    """Whether gpucodec wrote it."""
     indexed: bool = True
+    """Whether the members were read from its index, and not from its headers."""
     cut: bool = False
+
+    def may_hold(self, name: str) -> bool:
+        """Another program's tar file of images is no shard, so only ours may hold images."""
+        return names.is_gpc(name) or (self.ours and names.is_image(name))
 
     def span(self, member: Member) -> Span:
         return Span(self.place, member.size, member.offset)
@@ -56,10 +67,10 @@ def in_order(shard_names: Iterable[str]) -> list[str]:
 
 
 def member_name(name: str) -> str:
-    """webdataset's keys end at the first dot of the last part, so only the one of ".gpc" is left."""
-    escaped = _ESCAPED.sub(lambda match: f"%{ord(match[0]) & 0xFF:02X}", names.as_unicode(names.stem(name)))
-    folder, slash, last = escaped.rpartition("/")
-    return folder + slash + last.replace(".", "%2E") + names.SUFFIX
+    """webdataset's keys end at the first dot of the last part, so only the one of the suffix is left."""
+    start, dot, extension = names.as_unicode(name).rpartition(".")
+    folder, slash, last = _ESCAPED.sub(lambda match: f"%{ord(match[0]) & 0xFF:02X}", start).rpartition("/")
+    return folder + slash + last.replace(".", "%2E") + dot + extension
 
 
 def _item_name(member: str) -> str:
@@ -80,12 +91,19 @@ def index_line(member: Member) -> bytes:
     return f"{member.offset} {member.size} {member_name(member.name)}\n".encode()
 
 
-def index_head(shard_size: int, crc: int) -> bytes:
-    return b"%s%d %d %08x\n" % (INDEX_MAGIC, VERSION, shard_size, crc)
+def version_for(name: str) -> int:
+    """The first version of the index that may list this name."""
+    return 2 if names.is_image(name) else 1
 
 
-def pack_index(lines: bytes, shard_size: int) -> bytes:
-    return index_head(shard_size, zlib.crc32(lines)) + lines
+def index_head(version: int, shard_size: int, crc: int) -> bytes:
+    return b"%s%d %d %08x\n" % (INDEX_MAGIC, version, shard_size, crc)
+
+
+def pack_index(members: Sequence[Member], shard_size: int) -> bytes:
+    lines = b"".join(map(index_line, members))
+    version = max((version_for(member.name) for member in members), default=1)
+    return index_head(version, shard_size, zlib.crc32(lines)) + lines
 
 
 def parse_index(data: bytes) -> tuple[int, list[Member]]:
@@ -94,14 +112,14 @@ def parse_index(data: bytes) -> tuple[int, list[Member]]:
     if not head.startswith(INDEX_MAGIC):
         raise FormatError(f"not a shard index: it starts with {data[:15]!r}, not {INDEX_MAGIC!r}")
     version = head.split(b" ")[1][:9]
-    if version.isdigit() and int(version) != VERSION:
+    if version.isdigit() and not 1 <= int(version) <= LATEST_VERSION:
         raise UnsupportedError(
-            f"the shard index has version {int(version)}, and this release reads version {VERSION}. "
-            "Upgrade gpucodec."
+            f"the shard index has version {int(version)}, and this release reads up to version "
+            f"{LATEST_VERSION}. Upgrade gpucodec."
         )
     if not (match := _INDEX_HEAD.fullmatch(head)):
         raise FormatError(f"the shard index has an invalid first line: {head[:60]!r}")
-    shard_size, stored, computed = int(match[1]), int(match[2], 16), zlib.crc32(lines)
+    shard_size, stored, computed = int(match[2]), int(match[3], 16), zlib.crc32(lines)
     if stored != computed:
         raise ChecksumError(f"the shard index is damaged: its stored CRC is {stored:08x}, not {computed:08x}")
     try:
@@ -115,7 +133,8 @@ def parse_index(data: bytes) -> tuple[int, list[Member]]:
         member = Member(_item_name(fields[3]), int(fields[1]), int(fields[2]))
         if member.offset < end or member.offset + member.size > shard_size:
             raise FormatError(f"line {number} of the shard index overlaps another, or leaves the shard")
-        if not names.is_safe(member.name) or not names.is_gpc(member.name):
+        allowed = names.is_gpc(member.name) or (match[1] == b"2" and names.is_image(member.name))
+        if not names.is_safe(member.name) or not allowed:
             raise FormatError(f"line {number} of the shard index has the unsafe name {fields[3]!r}")
         members.append(member)
         end = member.offset + member.size
@@ -155,7 +174,7 @@ def read(place: Place, size: int) -> Shard:
         shard_size, members = parse_index(index_of(place).read())
     except UnsupportedError:
         raise
-    except (FileNotFoundError, FormatError):
+    except (FileNotFoundError, PermissionError, FormatError):
         return scan(place, size)
     return Shard(place, size, members) if shard_size == size else scan(place, size)
 
@@ -163,16 +182,20 @@ def read(place: Place, size: int) -> Shard:
 def is_index(place: Place) -> bool:
     try:
         return place.read(0, len(INDEX_MAGIC)) == INDEX_MAGIC
+    except UnreachableError:
+        raise
     except OSError:
         return False
 
 
 def is_shard(place: Place, size: int) -> bool:
-    """Whether a tar file is of .gpc files, and not just one of a collection's other files."""
+    """Whether a tar file is of compressed copies, and not just one of a collection's other files."""
     if is_index(index_of(place)):
         return True
     try:
-        members = scan(place, size, first_only=True).members
+        shard = scan(place, size, first_only=True)
+    except UnreachableError:
+        raise
     except (FormatError, OSError):
-        members = []
-    return names.is_gpc(members[0].name) if members else bool(NUMBERED.fullmatch(place.name))
+        shard = Shard(place, size, [])
+    return shard.may_hold(shard.members[0].name) if shard.members else bool(NUMBERED.fullmatch(place.name))

@@ -1,6 +1,6 @@
 """Filling shards, in the order of the files, so that every run gives the same ones.
 
-Workers spool their streams as tar members; the packer cuts that sequence into shards. New shards go after
+Workers spool their outputs as tar members; the packer cuts that sequence into shards. New shards go after
 those that are there. Only then are the old copies of what was redone taken out, so at no moment is a file
 in no shard, even one whose source is gone.
 """
@@ -9,13 +9,14 @@ import pickle
 import tempfile
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any
 
 from ..._errors import ArgumentError, FormatError, UnsupportedError
 from .. import names
 from ..outcomes import Observer, Outcome
+from ..running.executors import Executor
 from ..storage import Place, Span
 from ..storage.destination import Destination
 from ..storage.walk import Item
@@ -31,12 +32,13 @@ def _spill() -> IO[bytes]:
 
 @dataclass
 class _NewShard:
-    """It may have a million members, so what is kept for each spills to disk."""
+    """A shard that is being filled. It may have a million members, so their records spill to disk."""
 
     pieces: list[Span] = field(default_factory=list)
     size: int = 0
     lines: IO[bytes] = field(default_factory=_spill)
     crc: int = 0
+    version: int = 1
     outcomes: IO[bytes] = field(default_factory=_spill)
     """They count only once the shard is in place."""
 
@@ -45,6 +47,7 @@ class _NewShard:
         line = shards.index_line(Member(outcome.output, self.size + data, outcome.bytes_out))
         self.lines.write(line)
         self.crc = zlib.crc32(line, self.crc)
+        self.version = max(self.version, shards.version_for(outcome.output))
         self.size += spooled.size
         last = self.pieces[-1] if self.pieces else None
         if last and last.place == spooled.place and (last.offset or 0) + last.size == spooled.offset:
@@ -54,7 +57,7 @@ class _NewShard:
         pickle.dump(outcome._replace(spooled=None), self.outcomes)
 
     def index(self) -> Iterator[bytes]:
-        yield shards.index_head(self.size + len(shards.END), self.crc)
+        yield shards.index_head(self.version, self.size + len(shards.END), self.crc)
         with self.lines as file:
             file.seek(0)
             yield from file
@@ -81,13 +84,13 @@ def assemble(destination: Destination, pieces: Sequence[Span | bytes]) -> Place:
 
 
 class Packer:
-    def __init__(
-        self, destination: Destination, limit: int, submit: Callable[..., Any], observer: Observer
-    ) -> None:
+    """Puts a job's outputs into the shards of its destination, each of at most `limit` bytes."""
+
+    def __init__(self, destination: Destination, limit: int, executor: Executor, observer: Observer) -> None:
         self._destination = destination
         self._root = destination.root
         self._limit = limit
-        self._submit = submit
+        self._executor = executor
         self._old = self._existing(observer)
         self._current = {member.name: (shard, member) for shard in self._old for member in shard.members}
         self._places = [shard.place for shard in self._old]
@@ -95,14 +98,20 @@ class Packer:
         self._open: _NewShard | None = None
         self._closed: deque[tuple[_NewShard, Any]] = deque()
 
-    def with_member(self, item: Item, name: str) -> Item:
-        """The item, with what the shards already hold under its output's name."""
-        if name not in self._current:
-            return item
-        shard, member = self._current[name]
-        return item._replace(
-            member=shard.span(member), repack=shard.size > self._limit and len(shard.members) > 1
-        )
+    def with_members(self, item: Item, copy_name: str) -> Item:
+        """The item, with what the shards already hold of it."""
+        for name in names.forms(copy_name):
+            if name in self._current:
+                shard, member = self._current[name]
+                span = shard.span(member)
+                item = (
+                    item._replace(packed_copy=span)
+                    if names.is_gpc(name)
+                    else item._replace(packed_original=span)
+                )
+                if shard.size > self._limit and len(shard.members) > 1:
+                    item = item._replace(in_large_shard=True)
+        return item
 
     def add(self, outcome: Outcome) -> Iterator[Outcome]:
         """Gives the outcomes that now count."""
@@ -136,13 +145,15 @@ class Packer:
 
     def _close(self) -> None:
         if self._open:
-            self._closed.append((self._open, self._submit(assemble, self._destination, self._open.pieces)))
+            self._closed.append(
+                (self._open, self._executor.submit(assemble, self._destination, self._open.pieces))
+            )
             self._open = None
 
     def _commit(self) -> Iterator[Outcome]:
         shard, future = self._closed[0]
         place = shards.numbered(self._root, self._next)
-        self._install(future.result(), place, shard.index(), overwrite=False)
+        self._install(self._executor.result(future), place, shard.index(), overwrite=False)
         self._closed.popleft()
         self._next += 1
         self._places.append(place)
@@ -150,17 +161,17 @@ class Packer:
         for spool in {piece.place for piece in shard.pieces} - {following and following.pieces[0].place}:
             spool.remove()
         for outcome in shard.held_outcomes():
-            self._current.pop(outcome.output, None)
+            for name in names.forms(outcome.output):
+                self._current.pop(name, None)  # a source is there as a copy or as it was, never as both
             yield outcome
 
     def _install(self, tar: Place, place: Place, index: Iterable[bytes], overwrite: bool) -> None:
         """At no moment does an index stand beside a shard that it is not for."""
-        temporary = self._destination.temporary()
-        temporary.write(index)
-        shards.index_of(place).remove()
+        if overwrite:
+            shards.index_of(place).remove()
         if tar != place:
             tar.move(place, overwrite)
-        temporary.move(shards.index_of(place), True)
+        self._destination.write(shards.index_of(place).name, index, replace=True)
 
     def _tidy(self, shard: Shard) -> None:
         """Take what a later shard holds out of an old one, and give it an index if it has none."""
@@ -173,22 +184,21 @@ class Packer:
             self._places.remove(shard.place)
         elif len(kept) < len(shard.members) or shard.cut:
             pieces: list[Span | bytes] = []
-            lines, size = [], 0
+            moved, size = [], 0
             for member in kept:
                 header, padding = shards.member_header(member.name, member.size), shards.padding(member.size)
                 pieces += [header, shard.span(member), padding]
-                lines.append(shards.index_line(member._replace(offset=size + len(header))))
+                moved.append(member._replace(offset=size + len(header)))
                 size += len(header) + member.size + len(padding)
-            tar = self._submit(assemble, self._destination, pieces).result()
-            self._install(
-                tar, shard.place, [shards.pack_index(b"".join(lines), size + len(shards.END))], True
-            )
+            tar = self._executor.result(self._executor.submit(assemble, self._destination, pieces))
+            self._install(tar, shard.place, [shards.pack_index(moved, size + len(shards.END))], True)
         elif not shard.indexed:
-            index = shards.pack_index(b"".join(map(shards.index_line, kept)), shard.size)
+            index = shards.pack_index(kept, shard.size)
             self._install(shard.place, shard.place, [index], True)
 
     def _existing(self, observer: Observer) -> list[Shard]:
-        listing = [name for name in self._root.list()[0] if shards.NUMBERED.fullmatch(name)]
+        """The shards of earlier runs. Whatever else has a shard's name is removed, if that is allowed."""
+        listing = [name for name in self._destination.listing() if shards.NUMBERED.fullmatch(name)]
         found, foreign, orphans = [], [], []
         for place in (self._root / name for name in shards.in_order(listing)):
             if place.name.endswith(".tar"):
@@ -214,17 +224,16 @@ class Packer:
 
 
 def _our_shard(place: Place) -> Shard | None:
-    found = place.stat()
+    if (found := place.file()) is None:
+        return None
     try:
-        shard = shards.read(place, found.size) if found and found.kind == "file" else None
+        shard = shards.read(place, found.size)
     except UnsupportedError:
         raise
     except FormatError:
         return None
-    valid = shard and all(
-        names.is_safe(member.name) and names.is_gpc(member.name) for member in shard.members
-    )
-    return shard if valid and shard and shard.ours else None
+    valid = all(names.is_safe(member.name) and shard.may_hold(member.name) for member in shard.members)
+    return shard if valid and shard.ours else None
 
 
 def _number(place: Place) -> int:

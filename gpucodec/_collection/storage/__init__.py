@@ -1,5 +1,17 @@
 """Where files lie: places on local disks and behind URLs, going through them, and writing to them."""
 
-from .place import LocalPlace, Place, Span, Stat, place_of
+from .local import LocalPlace
+from .locations import Location, existing, place_of
+from .place import Entry, Place, Span, Stat, UnreachableError
 
-__all__ = ["LocalPlace", "Place", "Span", "Stat", "place_of"]
+__all__ = [
+    "Entry",
+    "LocalPlace",
+    "Location",
+    "Place",
+    "Span",
+    "Stat",
+    "UnreachableError",
+    "existing",
+    "place_of",
+]

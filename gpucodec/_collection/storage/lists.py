@@ -7,7 +7,9 @@ from collections.abc import Iterable, Iterator
 
 from ..._errors import ArgumentError
 from .. import names
-from .place import LocalPlace, Place, place_of
+from .local import LocalPlace
+from .locations import place_of
+from .place import Place, Stat, UnreachableError
 from .walk import Item, Walker
 
 _MARKS = {
@@ -40,14 +42,30 @@ def listed(walker: Walker, paths: Iterable[str]) -> Iterator[Item]:
     """The files that the paths name, each once. A path is under the root, or relative to it."""
     seen: set[str] = set()
     for path in paths:
-        found = _resolve(walker.root, path)
+        known = _as_it_stands(walker.root, path)
+        found = path if known else _resolve(walker.root, path)
         if isinstance(found, Item):
             yield found
         elif not walker.excludes(walker.root / found):
-            for _, item in walker.below(found):
+            for _, item in walker.below(found, known):
                 if item.name not in seen:
                     seen.add(item.name)
                     yield item
+
+
+def _as_it_stands(root: Place, path: str) -> Stat | None:
+    """The file that a plain relative path names. On a remote store this is the only request for it."""
+    try:
+        found = (
+            (root / path).stat(folders=False)
+            if names.as_local(path) == path and names.is_safe(path)
+            else None
+        )
+        return found if found and found.size else None  # an empty object may mark a folder
+    except UnreachableError:
+        raise
+    except (OSError, ValueError):
+        return None
 
 
 def _resolve(root: Place, path: str) -> str | Item:
@@ -64,6 +82,7 @@ def _resolve(root: Place, path: str) -> str | Item:
 
 
 def _spellings(path: str) -> Iterator[set[str]]:
+    """Sets of ways to read a line, the likeliest first."""
     yield {path}
     readings = {path}
     if re.search("[\udc80-\udcff]", path):
@@ -84,6 +103,8 @@ def _names(root: Place, path: str) -> list[str | None]:
         place = place_of(path)
         if not place.stat():
             return [""] if plain == "." else []
+    except UnreachableError:
+        raise
     except (OSError, ValueError):
         return []
     if isinstance(place, LocalPlace) == isinstance(root, LocalPlace) and place.path.startswith(
