@@ -13,11 +13,11 @@ from support.image_files import contents, make, photos, pixels, png, samples, sa
 import gpucodec
 from gpucodec import compress_collection as compress
 from gpucodec import decompress_collection as decompress
-from gpucodec._collection.commands import compressing as compress_module
+from gpucodec._collection.commands import compress as compress_module
 from gpucodec._collection.running import batch, workers
 from gpucodec._collection.storage import LocalPlace
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(files failed|stopped early|copy of a JPEG)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(files failed|stopped early|--originals)")
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_restored_files_never_take_one_anothers_names(tmp_path, out, shards):
         assert np.array_equal(pixels(tmp_path / "back" / restored), pixels(src / source))
 
 
-def test_streams_from_the_library_are_restored_in_a_format_that_holds_them(tmp_path, out):
+def test_files_from_the_library_are_restored_in_a_format_that_holds_them(tmp_path, out):
     stack, planes = samples(shape=(5, 6, 7), dtype=np.int16), samples(shape=(3, 6, 7))
     make(out, {"stack.gpc": gpucodec.encode(stack), "planes.GPC": gpucodec.encode(planes)})
     decompress(out, tmp_path / "back")
@@ -80,10 +80,10 @@ def test_pages_of_any_size_and_dtype_come_back_whole_and_reduced(tmp_path, out):
         for page in pages:
             writer.write(page, metadata=None)
     assert compress(tmp_path / "a.tif", out, verify=True).ok
-    stream = (out / "a.tif.gpc").read_bytes()
+    copy = (out / "a.tif.gpc").read_bytes()
     for reduce in (0, 1):
         decompress(out, tmp_path / str(reduce), reduce=reduce)
-        expected = [gpucodec.decode(stream, index=n, reduce=1) for n in range(60)] if reduce else pages
+        expected = [gpucodec.decode(copy, index=n, reduce=1) for n in range(60)] if reduce else pages
         with tifffile.TiffFile(tmp_path / f"{reduce}/a.tif") as file:
             assert [page.asarray().tobytes() for page in file.pages] == [page.tobytes() for page in expected]
 
@@ -117,7 +117,7 @@ def test_a_damaged_or_truncated_output_does_not_pass_for_finished(src, out, spoi
     assert contents(out) == whole
 
 
-@pytest.mark.parametrize("theirs", [b"my notes", gpucodec.encode(samples(9))], ids=["text", "stream"])
+@pytest.mark.parametrize("theirs", [b"my notes", gpucodec.encode(samples(9))], ids=["text", "copy"])
 def test_a_file_that_we_did_not_write_needs_overwrite(src, out, theirs):
     make(out, {"a.png.gpc": theirs})
     assert "--overwrite" in compress(src, out).failures["a.png"]
@@ -288,7 +288,7 @@ def test_large_images_wait_for_one_anothers_memory(tmp_path, out, monkeypatch):
     monkeypatch.setattr(batch, "LARGE", 100_000)
     monkeypatch.setattr(workers, "_BUDGET", 250_000)
     held, most, lock = set(), [], threading.Lock()
-    picture, write = batch.BatchContext.picture, LocalPlace.write
+    picture, write = batch.BatchContext.read_image, LocalPlace.write
 
     def load(self, *arguments):
         loaded = picture(self, *arguments)
@@ -302,7 +302,7 @@ def test_large_images_wait_for_one_anothers_memory(tmp_path, out, monkeypatch):
         held.discard(threading.get_ident())
         write(place, *arguments)
 
-    monkeypatch.setattr(batch.BatchContext, "picture", load)
+    monkeypatch.setattr(batch.BatchContext, "read_image", load)
     monkeypatch.setattr(LocalPlace, "write", store)
     assert compress(src, out, threads=4).counts == {"written": 12}
     assert max(most) <= 2
@@ -328,24 +328,17 @@ def test_gpus_are_taken_get_batches_and_all_get_work(tmp_path, out, monkeypatch)
     assert np.array_equal(pixels(tmp_path / "back/0/0000.png"), samples(0, (8, 8, 3)))
 
 
-def test_a_lossless_copy_of_jpegs_warns_once(tmp_path, out):
-    src = make(tmp_path / "src", {f"{n}.jpg": saved(samples(n), "JPEG") for n in range(3)})
-    with pytest.warns(UserWarning, match="--bpp") as caught:
-        compress(src, out)
-    assert len(caught) == 1
-
-
 def test_targets_and_partial_reads_reach_the_codec(tmp_path, out):
     src = make(tmp_path / "src", {"a.png": png(0, (64, 64, 3))})
     compress(src, out, size="2kB", transform="dct8")
-    stream = (out / "a.png.gpc").read_bytes()
-    assert (1992 <= len(stream) <= 2000, gpucodec.info(stream).transform) == (True, "dct8")
+    copy = (out / "a.png.gpc").read_bytes()
+    assert (1992 <= len(copy) <= 2000, gpucodec.info(copy).transform) == (True, "dct8")
     decompress(out, tmp_path / "back", bpp=2, reduce=1)
-    assert np.array_equal(pixels(tmp_path / "back/a.png"), gpucodec.decode(stream, bpp=2, reduce=1))
-    (out / "a.png.gpc").write_bytes(stream[:900])
+    assert np.array_equal(pixels(tmp_path / "back/a.png"), gpucodec.decode(copy, bpp=2, reduce=1))
+    (out / "a.png.gpc").write_bytes(copy[:900])
     assert "--partial" in decompress(out, tmp_path / "cut").failures["a.png.gpc"]
     decompress(out, tmp_path / "cut", partial=True)
-    assert np.array_equal(pixels(tmp_path / "cut/a.png"), gpucodec.decode(stream, max_bytes=900))
+    assert np.array_equal(pixels(tmp_path / "cut/a.png"), gpucodec.decode(copy, max_bytes=900))
 
 
 def test_quality_targets_reach_the_codec(tmp_path, out):

@@ -7,16 +7,19 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
+from contextlib import contextmanager
 
 import pytest
 from distributed import Client, LocalCluster
+from support import emulator
+from support.commands import truncate, verify
 from support.image_files import contents, photos
 
 import gpucodec
-from gpucodec._collection import commands
-from gpucodec._collection.running.job import Settings
+from gpucodec._collection.running import executors
 from gpucodec._collection.storage import place_of
-from gpucodec._collection.storage.destination import scratch_folder
+from gpucodec._collection.storage.destination import Destination
 
 FILES = 400
 
@@ -58,6 +61,7 @@ def start(src, out, shards):
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
+@pytest.mark.slow
 def test_after_kills_at_random_moments_a_second_run_ends_the_same(src, undisturbed, tmp_path):
     (shards, expected), rng = undisturbed, random.Random(1)
     step, endings = (10 if shards else FILES // 6), []
@@ -84,6 +88,7 @@ def _ctrl_c_works():
 
 
 @pytest.mark.usefixtures("_ctrl_c_works")
+@pytest.mark.slow
 def test_ctrl_c_ends_in_a_plain_message_and_leaves_only_whole_files(src, undisturbed, tmp_path):
     shards, expected = undisturbed
     with start(src, tmp_path, shards) as process:
@@ -94,26 +99,35 @@ def test_ctrl_c_ends_in_a_plain_message_and_leaves_only_whole_files(src, undistu
     assert {name: data for name, data in contents(tmp_path).items() if data}.items() < expected.items()
 
 
-def test_a_live_runs_scratch_folder_is_left_alone(src, tmp_path):
-    with scratch_folder(place_of(tmp_path), exclusive=False) as scratch:
+def test_a_live_runs_scratch_folder_is_left_alone(tmp_path_factory, tmp_path):
+    src = photos(tmp_path_factory.mktemp("one"), 1)
+    running = Destination(place_of(tmp_path))
+    with running.opened():
         assert gpucodec.compress_collection(src, tmp_path, files=["0/0000.png"]).ok
         with pytest.raises(gpucodec.ArgumentError, match="another run"):
             gpucodec.compress_collection(src, tmp_path, shards="1MB")
-        assert scratch.stat()
+        assert (tmp_path / running.scratch_name).is_dir()
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 60}
+@contextmanager
+def cluster_of(workers, **options):
+    options |= {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 60}
     # Even with no dashboard a scheduler serves HTTP, by default on a fixed port.
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, scheduler_kwargs=quiet, **options) as cluster,
+        LocalCluster(n_workers=workers, protocol="tcp", scheduler_kwargs=quiet, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
 
+@pytest.fixture(scope="module")
+def client():
+    with cluster_of(2) as client:
+        yield client
+
+
+@pytest.mark.slow
 def test_dask_ends_the_same_though_a_worker_is_killed(src, undisturbed, tmp_path, client):
     shards, expected = undisturbed
     client.wait_for_workers(2)
@@ -141,14 +155,56 @@ def test_dask_ends_the_same_though_a_worker_is_killed(src, undisturbed, tmp_path
     }
 
 
+@pytest.mark.slow
 def test_the_workers_do_the_reading_and_writing_for_every_command(tmp_path, client, monkeypatch):
     src = photos(tmp_path / "src", 6)
     monkeypatch.setattr(
         "gpucodec._collection.running.operation.Operation._load", None
     )  # in this process only
-    settings = Settings(scheduler=client)
     assert gpucodec.compress_collection(f"file://{src}", tmp_path / "out", shards="10kB", scheduler=client).ok
-    assert commands.verify(tmp_path / "out", src, settings).counts == {"exact": 6}
-    assert commands.truncate(tmp_path / "out", commands.Output(tmp_path / "cut"), {"bpp": 4}, settings).ok
+    assert verify(tmp_path / "out", src, scheduler=client).counts == {"exact": 6}
+    assert truncate(tmp_path / "out", tmp_path / "cut", 4, scheduler=client).ok
     assert gpucodec.decompress_collection(tmp_path / "cut", tmp_path / "back", scheduler=client).ok
     assert list(contents(tmp_path / "back")) == list(contents(src))
+
+
+def test_when_the_last_worker_goes_the_job_says_so_and_goes_on_with_the_next(tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "_POLL_SECONDS", 0.02)
+    src, said, run = photos(tmp_path / "src", 3), [], executors.DaskExecutor.run
+    with cluster_of(1, processes=False) as client, warnings.catch_warnings():
+
+        def run_with_no_worker(executor, *arguments):
+            client.cluster.scale(0)
+            while client.nthreads():
+                time.sleep(0.01)
+            monkeypatch.setattr(executors.DaskExecutor, "run", run)
+            return run(executor, *arguments)
+
+        def hear(message, *_):
+            said.append(str(message))
+            client.cluster.scale(1)
+
+        monkeypatch.setattr(executors.DaskExecutor, "run", run_with_no_worker)
+        warnings.showwarning = hear
+        summary = gpucodec.compress_collection(src, tmp_path / "out", scheduler=client, backend="native")
+    assert summary.counts == {"written": 3}
+    assert sum("last worker has gone" in each for each in said) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.emulated
+@pytest.mark.skipif(bool(emulator.missing()), reason=str(emulator.missing()))
+@pytest.mark.parametrize(("busy", "contexts"), [([], {0}), ([0], set())])
+def test_a_dask_worker_opens_its_own_gpu_and_never_a_neighbours(tmp_path, busy, contexts):
+    src = photos(tmp_path / "src", 9, (8, 8, 3))
+    executors._backend_of_worker.cache_clear()
+    try:
+        with (
+            emulator.emulated_gpu(devices=8, exclusive=busy, checked=not busy) as gpu,
+            cluster_of(1, processes=False) as client,
+        ):
+            summary = gpucodec.compress_collection(src, tmp_path / "out", scheduler=client)
+            assert gpu.counts.contexts == contexts
+    finally:
+        executors._backend_of_worker.cache_clear()
+    assert (summary.counts, summary.backends) == ({"written": 9}, {"native" if busy else "cuda"})

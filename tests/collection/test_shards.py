@@ -1,24 +1,19 @@
 import io
-import multiprocessing
-import pickle
 import tarfile
 import zlib
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
-import webdataset
 from hypothesis import given
 from hypothesis import strategies as st
+from support.commands import stored, verify
 from support.image_files import contents, make, photos, pixels, png, samples
 
 import gpucodec
 from gpucodec import compress_collection as compress
 from gpucodec import decompress_collection as decompress
-from gpucodec._collection import commands, names
-from gpucodec._collection.reader import CollectionReader
-from gpucodec._collection.running.job import Settings
 from gpucodec._collection.shards import format as shards
 from gpucodec._collection.storage import LocalPlace
 
@@ -37,17 +32,16 @@ def out(tmp_path):
     return tmp_path / "out"
 
 
+def index_of(lines, shard_size, version=1):
+    return shards.index_head(version, shard_size, zlib.crc32(lines)) + lines
+
+
 def members(folder):
     found = []
     for path in sorted(folder.glob("*.tar")):
         with tarfile.open(path) as tar:
             found += [(member.name, tar.extractfile(member).read()) for member in tar]
     return found
-
-
-def stored(folder):
-    store = CollectionReader(folder)
-    return {name: store.read(item) for item, name in enumerate(store.names)}
 
 
 def test_shards_hold_what_a_folder_would_and_keep_to_their_size(src, out, tmp_path):
@@ -61,7 +55,10 @@ def test_shards_hold_what_a_folder_would_and_keep_to_their_size(src, out, tmp_pa
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.slow
 def test_webdataset_reads_each_file_as_one_sample(tmp_path, out):
+    import webdataset
+
     sources = sorted(
         ["a.1.png", "a.2.png", "a.png", "a.PNG", ".b.png", "__x__/c.png", "v1.0/猫.png", "e" * 150]
     )
@@ -82,7 +79,7 @@ def test_an_update_keeps_files_whose_sources_are_gone_and_no_stale_copy(src, out
     assert len(members(out)) == len(after) == 11
     assert after["0/0000.png.gpc"] == before["0/0000.png.gpc"]
     assert np.array_equal(gpucodec.decode(after["0/0003.png.gpc"]), samples(50))
-    assert commands.verify(out, src, Settings()).counts == {"exact": 10, "intact": 1}
+    assert verify(out, src).counts == {"exact": 10, "intact": 1}
 
 
 @pytest.mark.parametrize("options", [{"bpp": 8, "shards": "1MB"}, {"shards": "12kB"}])
@@ -93,6 +90,7 @@ def test_other_options_end_as_a_fresh_run_does(src, out, tmp_path, options):
     assert contents(out) == contents(tmp_path / "fresh")
 
 
+@pytest.mark.slow
 def test_an_update_that_dies_at_any_step_loses_nothing_and_ends_the_same(src, tmp_path, monkeypatch):
     compress(src, tmp_path / "first", shards="12kB")
     (src / "0/0000.png").unlink()
@@ -124,7 +122,7 @@ def test_an_update_that_dies_at_any_step_loses_nothing_and_ends_the_same(src, tm
                 break
             except Died:
                 pass
-        assert len(CollectionReader(out)) == 10
+        assert len(stored(out)) == 10
         assert compress(src, out, shards="12kB").ok
         assert contents(out) == contents(tmp_path / "whole"), fatal
     assert 15 < fatal < 99
@@ -152,17 +150,17 @@ def test_damage_fails_verification_and_a_second_run_repairs_it(src, out, damage)
     compress(src, out, shards="12kB")
     whole = stored(out)
     DAMAGE[damage](out)
-    assert not commands.verify(out, None, Settings()).ok
-    assert not commands.verify(out, src, Settings()).ok
+    assert not verify(out).ok
+    assert not verify(out, src).ok
     assert compress(src, out, shards="12kB").ok
     assert stored(out) == whole
-    assert commands.verify(out, src, Settings()).counts == {"exact": 10}
+    assert verify(out, src).counts == {"exact": 10}
 
 
 def test_a_damaged_tar_header_fails_verification(src, out):
     compress(src, out, shards="1MB")
     flip(out / "shard-000000.tar", 3)
-    assert "shard-000000.tar" in commands.verify(out, None, Settings()).failures
+    assert "shard-000000.tar" in verify(out).failures
 
 
 def test_a_shard_is_read_without_its_index_and_alone(src, out, tmp_path):
@@ -200,7 +198,7 @@ def test_no_name_in_a_shard_or_index_leads_outside(src, tmp_path, name, indexed)
         size = (tmp_path / "in/shard-000000.tar").stat().st_size
         make(
             tmp_path,
-            {"in/shard-000000.idx": shards.pack_index(f"{offset} {len(data)} {name}\n".encode(), size)},
+            {"in/shard-000000.idx": index_of(f"{offset} {len(data)} {name}\n".encode(), size)},
         )
     before = contents(tmp_path)
     summary = decompress(tmp_path / "in", tmp_path / "deep/back", overwrite=True)
@@ -208,57 +206,39 @@ def test_no_name_in_a_shard_or_index_leads_outside(src, tmp_path, name, indexed)
     assert contents(tmp_path) == before | {"deep/back": False}
 
 
-@given(
-    st.lists(
-        st.sampled_from(
-            [b"0", b"512", b"9" * 30, b" ", b"\n", b"a.gpc", b"../", b"%", b"%2e", b"%00", b"\xff", b"-1"]
-        )
-    )
+NAME_PARTS = ["a", "b/", "../", "/", ".", "%", "%2e", "%2F", "%00", "é"]
+ENTRIES = st.tuples(
+    st.sampled_from([0, 512, 512, -600]),
+    st.sampled_from([0, 100, 100, 9000]),
+    st.lists(st.sampled_from(NAME_PARTS), max_size=3).map("".join),
+    st.sampled_from(["x.gpc", "x.gpc", "x.webp", "x.txt"]),
 )
-def test_any_index_parses_to_safe_members_or_raises_a_format_error(pieces):
-    lines = b"".join(pieces)
-    for data in (
-        lines,
-        shards.INDEX_MAGIC + lines,
-        shards.pack_index(lines, 4096),
-        shards.pack_index(b"0 9 " + lines, 4096),
-    ):
-        try:
-            size, found = shards.parse_index(data)
-        except gpucodec.FormatError:
-            continue
-        assert all(names.is_safe(member.name) and member.offset + member.size <= size for member in found)
+
+
+@given(st.lists(ENTRIES, min_size=1, max_size=6), st.sampled_from([1, 2]))
+def test_an_index_parses_exactly_if_each_member_is_safe_and_in_its_own_place(entries, version):
+    """Each line is tried after those that were accepted, so every one of them is judged."""
+    lines, accepted, end = b"", [], 0
+    for gap, size, start, last in entries:
+        line, name = f"{end + gap} {size} {start}{last}\n".encode(), unquote(start + last)
+        is_safe = "\0" not in name and not {"", ".", ".."} & set(name.split("/"))
+        is_allowed = last == "x.gpc" or (last == "x.webp" and version == 2)
+        if is_safe and is_allowed and gap >= 0 and end + gap + size <= 4096:
+            lines, accepted, end = lines + line, [*accepted, (name, end + gap, size)], end + gap + size
+            assert shards.parse_index(index_of(lines, 4096, version)) == (4096, accepted)
+        else:
+            with pytest.raises(gpucodec.FormatError):
+                shards.parse_index(index_of(lines + line, 4096, version))
 
 
 def test_an_index_of_a_later_version_is_refused_by_name():
-    with pytest.raises(gpucodec.UnsupportedError, match="version 2"):
-        shards.parse_index(b"gpucodec-index 2 0 %08x\n" % zlib.crc32(b""))
-
-
-def test_the_store_reads_a_prefix_in_one_read(src, out, monkeypatch):
-    compress(src, out, shards="12kB")
-    store, whole, reads = CollectionReader(out), stored(out), []
-    read = LocalPlace.read
-    monkeypatch.setattr(LocalPlace, "read", lambda place, *span: reads.append(span[1]) or read(place, *span))
-    assert store.read(4, 100) == whole[store.names[4]][:100]
-    assert store.read(4, 1 << 30) == whole[store.names[4]]
-    assert store.read(4, 100, start=30) == whole[store.names[4]][30:100]
-    assert reads == [100, store.sizes[4], 70]
-
-
-@pytest.mark.filterwarnings("ignore:.*fork")
-def test_the_store_is_shared_by_threads_and_forked_processes(src, out):
-    compress(src, out, shards="12kB")
-    store, expected = CollectionReader(out), list(stored(out).values())
-    with ThreadPoolExecutor(4) as threads:
-        assert list(threads.map(pickle.loads(pickle.dumps(store)).read, range(10))) == expected
-    with multiprocessing.get_context("fork").Pool(2) as processes:
-        assert processes.map(store.read, range(10)) == expected
+    with pytest.raises(gpucodec.UnsupportedError, match="version 3"):
+        shards.parse_index(b"gpucodec-index 3 0 %08x\n" % zlib.crc32(b""))
 
 
 def test_the_golden_shard_still_opens(tmp_path):
     ramp = np.arange(48, dtype=np.uint8).reshape(4, 4, 3)
-    assert commands.verify(GOLDEN, None, Settings()).counts == {"intact": 5}
+    assert verify(GOLDEN).counts == {"intact": 5}
     assert decompress(GOLDEN, tmp_path).ok
     assert np.array_equal(pixels(tmp_path / "a.1.png"), ramp)
     assert np.array_equal(pixels(tmp_path / "__é 100%/b.bmp.png"), ramp)
@@ -275,5 +255,4 @@ def test_the_golden_shard_is_still_laid_out_the_same():
         for name, at, size in found
     ]
     assert b"".join(parts) + shards.END == tar
-    lines = b"".join(map(shards.index_line, found))
-    assert shards.pack_index(lines, len(tar)) == (GOLDEN / "shard-000000.idx").read_bytes()
+    assert shards.pack_index(found, len(tar)) == (GOLDEN / "shard-000000.idx").read_bytes()

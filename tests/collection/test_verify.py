@@ -1,15 +1,17 @@
 """`verify --against` answers whether the originals may be deleted."""
 
+import json
+
 import numpy as np
 import pytest
 from PIL import Image
-from support.image_files import contents, make, png, samples, saved
+from support.commands import stored, transcode, truncate, verify
+from support.image_files import contents, handmade_tiff, make, png, samples, saved
 
 import gpucodec
 from gpucodec import compress_collection as compress
-from gpucodec._collection import commands
-from gpucodec._collection.reader import CollectionReader
-from gpucodec._collection.running.job import Settings
+from gpucodec._collection.running.batch import BatchContext
+from gpucodec._collection.storage import LocalPlace
 
 
 @pytest.fixture
@@ -20,10 +22,6 @@ def src(tmp_path):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out"
-
-
-def verify(path, against=None):
-    return commands.verify(path, against, Settings())
 
 
 @pytest.mark.parametrize("shards", [None, "1MB"])
@@ -84,17 +82,17 @@ def test_a_damaged_copy_fails_with_or_without_its_source(src, out):
 
 
 @pytest.mark.parametrize("shards", [None, "1MB"])
-def test_truncating_a_collection_cuts_each_stream(src, out, tmp_path, shards):
+def test_truncating_a_collection_cuts_each_copy(src, out, tmp_path, shards):
     compress(src, out, shards=shards)
-    arguments = out, commands.Output(tmp_path / "small"), {"bpp": 4}, Settings()
-    assert commands.truncate(*arguments).counts == {"written": 2}
-    assert commands.truncate(*arguments).counts == {"unchanged": 2}
-    assert CollectionReader(tmp_path / "small").read(1) == gpucodec.truncate(
-        CollectionReader(out).read(1), bpp=4
+    arguments = out, tmp_path / "small", 4
+    assert truncate(*arguments).counts == {"written": 2}
+    assert truncate(*arguments).counts == {"unchanged": 2}
+    assert stored(tmp_path / "small")["sub/b.png.gpc"] == gpucodec.truncate(
+        stored(out)["sub/b.png.gpc"], bpp=4
     )
     assert list(contents(tmp_path / "small")) == list(contents(out))
     assert verify(tmp_path / "small", src).counts == {"lossy": 2}
-    backwards = commands.truncate(tmp_path / "small", commands.Output(out), {"bpp": 2}, Settings())
+    backwards = truncate(tmp_path / "small", out, 2)
     assert "is exact" in backwards.failures["a.png.gpc"]
     assert verify(out, src).counts == {"exact": 2}
 
@@ -102,12 +100,10 @@ def test_truncating_a_collection_cuts_each_stream(src, out, tmp_path, shards):
 @pytest.mark.parametrize("shards", [None, "1MB"])
 def test_transcoding_there_and_back_gives_the_same_collection(src, out, tmp_path, shards):
     compress(src, out, shards=shards)
-    assert commands.transcode(out, commands.Output(tmp_path / "small"), "context", Settings()).ok
-    assert gpucodec.info(CollectionReader(tmp_path / "small").read(0)).entropy == "context"
+    assert transcode(out, tmp_path / "small", "context").ok
+    assert gpucodec.info(stored(tmp_path / "small")["a.png.gpc"]).entropy == "context"
     assert verify(tmp_path / "small", src).counts == {"exact": 2}
-    commands.transcode(
-        tmp_path / "small", commands.Output(tmp_path / "fast", shards=shards), "raw", Settings()
-    )
+    transcode(tmp_path / "small", tmp_path / "fast", "raw", shards)
     assert contents(tmp_path / "fast") == contents(out)
 
 
@@ -130,7 +126,7 @@ def test_a_lossy_copy_of_other_bytes_does_not_replace_an_exact_one(src, out, tmp
     with pytest.warns(RuntimeWarning, match="--overwrite"):
         compress(other, out, bpp=4)
     compress(other, tmp_path / "packed")
-    assert not commands.truncate(tmp_path / "packed", commands.Output(out), {"bpp": 4}, Settings()).ok
+    assert not truncate(tmp_path / "packed", out, 4).ok
     assert contents(out) == before
     assert compress(other, out, bpp=4, overwrite=True).counts == {"replaced": 1}
 
@@ -149,8 +145,58 @@ def test_a_renamed_stream_is_restored_with_a_suffix(src, out, tmp_path):
 
 def test_arrays_in_a_lossy_collection_get_a_warning(tmp_path, out):
     src = make(tmp_path / "src", {"a.png": png(0)})
-    np.save(src / "labels.npy", np.arange(1000) % 7)
+    np.save(src / "labels.npy", samples(shape=(40, 25)))
     with pytest.warns(UserWarning, match="labels"):
         compress(src, out, bpp=4)
     with pytest.warns(UserWarning, match="labels"):
         gpucodec.decompress_collection(out, tmp_path / "back", reduce=1)
+
+
+def test_what_a_copy_lacks_is_named_for_each_file_and_is_not_called_exact(tmp_path, out):
+    gray = {256: 6, 257: 4, 258: 8, 262: 1}
+    tiff = handmade_tiff([bytes(range(24))], gray, gap=b"a microscope's notes" * 20)
+    src = make(tmp_path / "src", {"a.tif": tiff})
+    make(src, {"b.png": png()[:-12], "c.npy": b""})
+    np.save(src / "c.npy", samples(dtype=np.float32))
+    with pytest.warns(UserWarning, match="in spite of faults, first b.png"):
+        written = compress(src, out)
+    checked = verify(out, src, report=tmp_path / "report")
+    assert list(written.dropped) == ["a.tif"]
+    assert (checked.dropped, checked.warnings) == (written.dropped, written.warnings)
+    lines = [json.loads(line) for line in (tmp_path / "report").read_text().splitlines()]
+    assert [(line["status"], line["fidelity"]) for line in lines] == [
+        ("incomplete", "exact but for dropped"),
+        ("exact", "exact"),
+        ("exact", "same bytes"),
+    ]
+    assert lines[0]["dropped"] == list(written.dropped["a.tif"])
+
+
+def test_a_lossy_copy_names_the_bytes_after_the_picture_as_dropped(tmp_path, out):
+    src = make(tmp_path / "src", {"a.png": png() + b"a video clip"})
+    assert (
+        compress(src, out, bpp=4).dropped
+        == verify(out, src).dropped
+        == {"a.png": ("the bytes after the picture",)}
+    )
+
+
+def test_a_file_that_the_walk_misses_fails(src, out, monkeypatch):
+    entries = LocalPlace.entries
+    monkeypatch.setattr(LocalPlace, "entries", lambda place: [e for e in entries(place) if e.name != "b.png"])
+    compress(src, out)
+    assert "second listing" in verify(out, src).failures["sub/b.png"]
+
+
+@pytest.mark.parametrize("kind", ["PNG", "TIFF"])
+def test_a_source_that_our_reader_misreads_fails(tmp_path, out, monkeypatch, kind):
+    src, read = make(tmp_path / "src", {"a": saved(samples(), kind)}), BatchContext.read_image
+
+    def misread(*arguments):
+        image = read(*arguments)
+        image.pages[0].array[-1] = 0
+        return image
+
+    monkeypatch.setattr(BatchContext, "read_image", misread)
+    compress(src, out)
+    assert "Pillow" in verify(out, src).failures["a"]
