@@ -3,7 +3,9 @@
 #ifdef GPC_X86
 #define GPC_AVX2 1
 #define GPC_PEXT 1
+#define GPC_TRANSFORMS 1
+#define GPC_CODER 0
 #include "loops/all.h"
 
-const gpc::Kernels gpc::kAvx2{"avx2", analyse, synthesise, encoder, decoder, crc32};
+const gpc::Kernels gpc::kAvx2{"avx2", analyse, synthesise, pext_encoder, pext_decoder, crc32};
 #endif

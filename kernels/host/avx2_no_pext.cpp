@@ -3,6 +3,8 @@
 #ifdef GPC_X86
 #define GPC_AVX2 1
 #define GPC_PEXT 0
+#define GPC_TRANSFORMS 0
+#define GPC_CODER 1
 #include "loops/all.h"
 
 gpc::Kernels gpc::without_pext(const Kernels& avx2) {

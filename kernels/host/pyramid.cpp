@@ -8,7 +8,7 @@
 namespace gpc {
 namespace {
 
-// A job's size in samples of the finer level. Its ring of rows then stays in the L2 cache, and its halo is
+// A job's size in samples of the finer level. Its rows in work then stay in the L2 cache, and its halo is
 // a small part of it. Forward DCT jobs must hold whole chunks of the DC band: 32 blocks of 16.
 constexpr int kJobHeight = 512, kJobWidth = 1024;
 
@@ -24,12 +24,20 @@ struct LowBand {
   Samples samples{};
 
   LowBand() = default;
-  LowBand(const Layer& layer, int level, std::int64_t first_picture, std::int64_t pictures, Rect rect) {
+  // Chains write and read whole runs of 16 samples. Where they write, rows are padded to that. Where they
+  // read, a run may reach into the next row, or into a margin of zeros.
+  LowBand(const Layer& layer, int level, std::int64_t first_picture, std::int64_t pictures, Rect rect,
+          Direction direction) {
+    constexpr std::size_t kMargin = 64;
     const Type type = arithmetic(layer, level);
-    const std::ptrdiff_t item = size_of(type), row = item * rect.width(), plane = row * rect.height();
+    const std::ptrdiff_t item = size_of(type),
+                         row = item * round_up(rect.width(), direction == kForward ? 16 : 1),
+                         plane = row * rect.height();
     const int high = type == Type::kInt16 ? 32767 : std::numeric_limits<int>::max();
-    memory = Scratch(pictures * layer.channels * plane);
-    samples = {memory.data<char>(),
+    const std::size_t size = pictures * layer.channels * plane;
+    memory = Scratch(size + 2 * kMargin);
+    std::fill_n(memory.data(), kMargin, 0), std::fill_n(memory.data() + kMargin + size, kMargin, 0);
+    samples = {memory.data<char>() + kMargin,
                type,
                {layer.channels * plane, plane, row, item},
                first_picture,
@@ -100,7 +108,7 @@ Scratch analyse_layer(const Samples& samples, LayerMaps& maps, ThreadPool& pool)
     job.rect = {0, ceil_shift(layer.height, job.level), 0, ceil_shift(layer.width, job.level)};
     job.arithmetic = arithmetic(layer, job.level);
     LowBand coarse;
-    if (job.level < layer.levels) coarse = LowBand(layer, job.level, 0, layer.pictures, job.rect);
+    if (job.level < layer.levels) coarse = LowBand(layer, job.level, 0, layer.pictures, job.rect, kForward);
     job.coarse = job.level < layer.levels ? &coarse.samples : nullptr;
     run_jobs(kernels().analyse, job, layer.pictures, kJobHeight / 2, kJobWidth / 2, pool);
     fine = std::move(coarse);
@@ -124,7 +132,8 @@ void synthesise_window(const Window& window, LayerMaps& maps, const Samples& out
     job.rect = window.spans[job.level - 1];
     job.arithmetic = arithmetic(layer, job.level);
     LowBand fine;
-    if (!last) fine = LowBand(layer, job.level - 1, window.first_picture, window.pictures, job.rect);
+    if (!last)
+      fine = LowBand(layer, job.level - 1, window.first_picture, window.pictures, job.rect, kInverse);
     job.fine = last ? &out : &fine.samples;
     job.gain = last ? window.gain : 1;
     run_jobs(kernels().synthesise, job, window.pictures, kJobHeight, kJobWidth, pool);

@@ -1,5 +1,5 @@
-// Compiles every inner loop for one instruction set: AVX2 if GPC_AVX2 is 1, or else none in particular.
-// AVX2 with GPC_PEXT 0 is the coder alone.
+// Compiles inner loops for one instruction set: AVX2 if GPC_AVX2 is 1, or else none in particular.
+// GPC_TRANSFORMS and GPC_CODER choose the loops, and GPC_PEXT says whether the coder uses pext and pdep.
 //
 // The target is set by pragma, after all shared headers. A compiler flag would also reach their inline
 // functions, and the linker could then hand AVX2 copies of those to the portable code.
@@ -19,6 +19,13 @@
 
 #if GPC_AVX2
 #include <immintrin.h>
+
+namespace gpc {
+// The AVX2 coder is compiled apart from the transforms, which halves the time that a change takes to build.
+std::unique_ptr<SubstreamEncoder> pext_encoder(Entropy entropy, std::vector<Member> members);
+SubstreamDecoder pext_decoder(Entropy entropy);
+}  // namespace gpc
+
 #if defined(__clang__)
 #pragma clang attribute push(__attribute__((target("avx2,bmi,bmi2,popcnt,pclmul"))), apply_to = function)
 #elif defined(__GNUC__)
@@ -33,28 +40,23 @@ namespace {
 // clang-format off
 #include "vectors.h"
 #include "bits.h"
-#if GPC_AVX2 && !GPC_PEXT
-#include "vector_bits.h"
-#else
+#if GPC_TRANSFORMS
 #include "crc.h"
 #include "colour.h"
 #include "maps.h"
 #include "lifting.h"
+#include "chain.h"
 #include "dct.h"
 #include "transform.h"
 #endif
+#if GPC_CODER
+#if GPC_AVX2 && !GPC_PEXT
+#include "vector_bits.h"
+#endif
 #include "bit_io.h"
 #include "mspeck.h"
+#endif
 // clang-format on
-
-std::unique_ptr<SubstreamEncoder> encoder(Entropy entropy, std::vector<Member> members) {
-  if (entropy == Entropy::kContext) return context::encoder(std::move(members));
-  return std::unique_ptr<SubstreamEncoder>(new RawEncoder(std::move(members)));
-}
-
-SubstreamDecoder decoder(Entropy entropy) {
-  return entropy == Entropy::kContext ? context::decode : decode_raw;
-}
 
 }  // namespace
 }  // namespace gpc

@@ -21,7 +21,10 @@ struct First {
 // The same for the first words, of which there are N if it is not 0.
 template <int N, class Body>
 GPC_INLINE void for_words(First words, const Body& body) {
-  for (int i = 0; i < (N ? N : words.count); ++i) body(i);
+#ifdef __GNUC__
+#pragma GCC unroll 4
+#endif
+  for (std::ptrdiff_t i = 0; i < (N ? N : words.count); ++i) body(i);
 }
 
 struct EncoderSide {
@@ -77,6 +80,11 @@ struct DecoderSide {
   GPC_INLINE bool near_end(int blocks) const { return bits.position + 64 * blocks > bits.end; }
   GPC_INLINE std::ptrdiff_t left() const { return static_cast<std::ptrdiff_t>(bits.end - bits.position); }
 };
+
+// A decoder can tell where each run of a pass's bits starts, and so read all the runs in one loop. That pays
+// unless it deposits four words at a time.
+template <class Side>
+constexpr bool kReadsAhead = !Side::kIsEncoder && (GPC_PEXT || !GPC_AVX2);
 
 // For each i of `for_words`, decides on mask_of(i) of significance[i], and calls use(i, that mask, the
 // result). No mask may depend on an earlier result.

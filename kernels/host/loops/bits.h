@@ -92,10 +92,34 @@ GPC_INLINE void coarsen(const Word* map, int count, Word* parents) {
   }
 }
 
+// The bits that are set in `count` words.
+GPC_INLINE std::size_t count_bits(const Word* words, int count) {
+  std::size_t total = 0;
+  for (int i = 0; i < count; ++i) total += count_bits(words[i]);
+  return total;
+}
+
 // A bit for each 16-bit quarter of a word that is not zero.
 GPC_INLINE Word nonzero_quarters(Word word) {
   constexpr Word kRest = 0x7fff7fff7fff7fff;
   return ((((word & kRest) + kRest) | word) & ~kRest) * 0x0000200040008001 >> 60;
+}
+
+// The same for `count` words, up to 16.
+template <bool AllSixteen = false>
+GPC_INLINE Word nonzero_quarters(const Word* words, int count) {
+#if GPC_AVX2
+  [[maybe_unused]] const auto zeros = [&](int first) GPC_INLINE_LAMBDA {
+    const Ints a = _mm256_cmpeq_epi16(load_ints(words + first), _mm256_setzero_si256());
+    const Ints b = _mm256_cmpeq_epi16(load_ints(words + first + 4), _mm256_setzero_si256());
+    return Word{static_cast<std::uint32_t>(
+        _mm256_movemask_epi8(_mm256_permute4x64_epi64(_mm256_packs_epi16(a, b), 0xd8)))};
+  };
+  if constexpr (AllSixteen) return ~(zeros(0) | zeros(8) << 32);
+#endif
+  Word found = 0;
+  for (int i = 0; i < count; ++i) found |= nonzero_quarters(words[i]) << 4 * i;
+  return found;
 }
 
 // Each access below moves up to 56 bits, or 64 if it is Wide, and touches 9 bytes at most.
@@ -115,18 +139,48 @@ struct BitWriter {
   }
 };
 
-struct BitReader {
+// Bits that can be read at any position.
+struct BitSource {
   const std::uint8_t* bytes;
+
+  // The bits above those that were asked for are arbitrary.
+  template <bool Wide>
+  GPC_INLINE Word at(std::size_t position) const {
+    const std::size_t byte = position >> 3, skip = position & 7;
+    const Word bits = load<Word>(bytes + byte) >> skip;
+    return Wide ? bits | load<Word>(bytes + byte + 1) << (8 - skip) : bits;
+  }
+
+  // One bit for each that is set in the mask, in their places. Unless it is Wide, the mask has at most 56.
+  template <bool Wide = false>
+  GPC_INLINE Word read_into(std::size_t& position, Word mask) const {
+    const std::size_t count = count_bits(mask), from = std::exchange(position, position + count);
+    Word bits = at<false>(from);
+    if (Wide && count > 56) [[unlikely]]
+      bits = at<true>(from);
+    return deposit(bits, mask);
+  }
+};
+
+struct BitReader : BitSource {
   std::size_t end;
   std::size_t position = 0;
 
-  // The bits above `count` are arbitrary.
   template <bool Wide>
   GPC_INLINE Word read(std::size_t count) {
-    const std::uint8_t* from = bytes + (position >> 3);
-    const std::size_t skip = position & 7;
-    position += count;
-    const Word bits = load<Word>(from) >> skip;
-    return Wide ? bits | load<Word>(from + 1) << (8 - skip) : bits;
+    return at<Wide>(std::exchange(position, position + count));
+  }
+
+  // How many of the next `count` groups of three bits are not all zeros.
+  GPC_INLINE std::size_t count_nonzero_triples(std::size_t count) const {
+    constexpr std::size_t kEach = 18;
+    constexpr Word kFirsts = 0x9249249249249;
+    BitReader ahead = *this;
+    std::size_t found = 0;
+    for (;; count -= kEach) {
+      const Word bits = ahead.read<false>(3 * kEach), any = (bits | bits >> 1 | bits >> 2) & kFirsts;
+      if (count <= kEach) return found + count_bits(any & ((Word{1} << 3 * count) - 1));
+      found += count_bits(any);
+    }
   }
 };

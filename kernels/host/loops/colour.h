@@ -115,28 +115,37 @@ GPC_INLINE void with_sample_type(Type type, const Body& body) {
 #if GPC_AVX2
 // The common case, fused: 32 pixels of interleaved 8-bit RGB at a time, 16 in each lane.
 
-inline bool is_packed_rgb(const Samples& s) {
-  return s.type == Type::kUint8 && s.strides[1] == 1 && s.strides[3] == 3 && s.offset == 128 && s.low == 0 &&
-         s.high == 255;
+inline bool is_bytes(const Samples& s) {
+  return s.type == Type::kUint8 && s.offset == 128 && s.low == 0 && s.high == 255;
 }
+inline bool is_packed_rgb(const Samples& s) { return is_bytes(s) && s.strides[1] == 1 && s.strides[3] == 3; }
 
-// Byte shuffles between a lane's three 16-byte parts and its channels, as [direction][channel][part].
-// Coming in, a channel is in pixel order. Going out, its 8 even pixels come before its 8 odd ones.
+// A lane's 16 pixels are three parts of 16 bytes. At each place, the three parts hold one byte of each
+// channel, so two blends and a shuffle turn the parts into a channel, or the other way round. By channel:
+// that shuffle. Coming in, it gives the pixels in order. Going out, it takes the 8 even pixels first.
 constexpr auto kRgbShuffles = [] {
-  std::array<std::array<std::array<std::array<std::int8_t, 16>, 3>, 3>, 2> table{};
-  for (auto& direction : table)
-    for (auto& channel : direction)
-      for (auto& part : channel) part.fill(-1);
-  for (int byte = 0; byte < 48; ++byte) {
-    const int pixel = byte / 3;
-    table[0][byte % 3][byte / 16][pixel] = static_cast<std::int8_t>(byte % 16);
-    table[1][byte % 3][byte / 16][byte % 16] = static_cast<std::int8_t>(pixel / 2 + pixel % 2 * 8);
+  std::array<std::array<std::array<std::int8_t, 32>, 3>, 2> table{};
+  for (int lane = 0; lane < 32; lane += 16) {
+    for (int byte = 0; byte < 48; ++byte) {
+      const int pixel = byte / 3;
+      table[0][byte % 3][lane + pixel] = static_cast<std::int8_t>(byte % 16);
+      table[1][byte % 3][lane + byte % 16] = static_cast<std::int8_t>(pixel / 2 + pixel % 2 * 8);
+    }
   }
   return table;
 }();
 
-GPC_INLINE Ints rgb_shuffle(Ints bytes, int direction, int channel, int part) {
-  return _mm256_shuffle_epi8(bytes, in_both_lanes(kRgbShuffles[direction][channel][part].data()));
+// By remainder: the places in a lane that leave it when divided by three.
+constexpr auto kThirds = [] {
+  std::array<std::array<std::int8_t, 32>, 3> table{};
+  for (int place = 0; place < 32; ++place) table[place % 16 % 3][place] = -1;
+  return table;
+}();
+
+// Takes `first` at the places 0, 3, 6..., `second` at 1, 4, 7... and `third` at the others.
+GPC_INLINE Ints by_thirds(Ints first, Ints second, Ints third) {
+  return _mm256_blendv_epi8(_mm256_blendv_epi8(first, second, load_ints(&kThirds[1])), third,
+                            load_ints(&kThirds[2]));
 }
 
 template <class T>
@@ -145,9 +154,8 @@ GPC_INLINE void load_rgb(const std::uint8_t* from, const SplitRow<T> row) {
   for (int p = 0; p < 3; ++p)
     parts[p] = _mm256_set_m128i(load_half(from + 48 + 16 * p), load_half(from + 16 * p));
   for (int c = 0; c < 3; ++c)
-    channels[c] =
-        _mm256_or_si256(_mm256_or_si256(rgb_shuffle(parts[0], 0, c, 0), rgb_shuffle(parts[1], 0, c, 1)),
-                        rgb_shuffle(parts[2], 0, c, 2));
+    channels[c] = _mm256_shuffle_epi8(by_thirds(parts[c], parts[(c + 2) % 3], parts[(c + 1) % 3]),
+                                      load_ints(&kRgbShuffles[0][c]));
   for (int parity = 0; parity < 2; ++parity) {
     Ints rgb[3], luma, third;
     for (int c = 0; c < 3; ++c)
@@ -191,18 +199,78 @@ GPC_INLINE void to_rgb(const float* from, std::ptrdiff_t pitch, Ints* rgb) {
 }
 
 template <class T>
-GPC_INLINE void store_rgb(std::uint8_t* to, const SplitRow<T> row) {
-  Ints even[3], odd[3], channels[3];
+GPC_INLINE void to_rgb_bytes(const SplitRow<T> row, Ints* channels) {
+  Ints even[3], odd[3];
   to_rgb(row.even, row.pitch, even);
   to_rgb(row.odd, row.pitch, odd);
   for (int c = 0; c < 3; ++c)
     channels[c] = _mm256_xor_si256(_mm256_packs_epi16(even[c], odd[c]), _mm256_set1_epi8(-128));
-  for (int p = 0; p < 3; ++p) {
-    const Ints part =
-        _mm256_or_si256(_mm256_or_si256(rgb_shuffle(channels[0], 1, 0, p), rgb_shuffle(channels[1], 1, 1, p)),
-                        rgb_shuffle(channels[2], 1, 2, p));
-    _mm256_storeu2_m128i(reinterpret_cast<__m128i*>(to + 48 + 16 * p),
-                         reinterpret_cast<__m128i*>(to + 16 * p), part);
+}
+
+template <class T>
+GPC_INLINE void store_planar_rgb(char* to, std::ptrdiff_t stride, const SplitRow<T> row) {
+  constexpr std::int8_t kInOrder[] = {0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15};
+  Ints channels[3];
+  to_rgb_bytes(row, channels);
+  for (int c = 0; c < 3; ++c)
+    store_ints(to + c * stride, _mm256_shuffle_epi8(channels[c], in_both_lanes(kInOrder)));
+}
+
+template <class T>
+GPC_INLINE void store_rgb(std::uint8_t* to, const SplitRow<T> row) {
+  Ints channels[3];
+  to_rgb_bytes(row, channels);
+  for (int c = 0; c < 3; ++c) channels[c] = _mm256_shuffle_epi8(channels[c], load_ints(&kRgbShuffles[1][c]));
+  Ints parts[3];
+  for (int p = 0; p < 3; ++p) parts[p] = by_thirds(channels[p], channels[(p + 1) % 3], channels[(p + 2) % 3]);
+  store_ints(to, _mm256_permute2x128_si256(parts[0], parts[1], 0x20));
+  store_ints(to + 32, _mm256_blend_epi32(parts[2], parts[0], 0xf0));
+  store_ints(to + 64, _mm256_permute2x128_si256(parts[1], parts[2], 0x31));
+}
+
+// Calls body(x, the row from x on) for runs of 32 pixels that cover `count`, which is no less.
+template <class T, class Body>
+GPC_INLINE void for_runs(const SplitRow<T> row, std::ptrdiff_t count, const Body& body) {
+  for (std::ptrdiff_t i = 0; 2 * i + 32 <= count; i += 16)
+    body(2 * i, SplitRow<T>{row.even + i, row.odd + i, row.pitch});
+  if (count & 31) body(count - 32, row.from(static_cast<int>(count) - 32));
+}
+
+// Whether the samples are the transform's own values, as in the low band between two levels.
+template <class T>
+bool is_low_band(const Samples& s) {
+  const bool same = std::is_same_v<T, float>
+                        ? s.type == Type::kFloat
+                        : sizeof(T) == 2 && s.type == Type::kInt16 && s.low <= -32767 && s.high == 32767;
+  return same && s.strides[3] == sizeof(T) && !s.offset && !s.colour;
+}
+
+// Sixteen such values to their even and odd halves, and back.
+template <class T>
+GPC_INLINE void split_sixteen(const T* from, T* even, T* odd) {
+  if constexpr (sizeof(T) == 2) {
+    constexpr std::int8_t kApart[] = {0, 1, 4, 5, 8, 9, 12, 13, 2, 3, 6, 7, 10, 11, 14, 15};
+    const Ints halves =
+        _mm256_permute4x64_epi64(_mm256_shuffle_epi8(load_ints(from), in_both_lanes(kApart)), 0xd8);
+    _mm256_storeu2_m128i(reinterpret_cast<__m128i*>(odd), reinterpret_cast<__m128i*>(even), halves);
+  } else {
+    const auto* values = reinterpret_cast<const float*>(from);
+    const __m256 a = _mm256_loadu2_m128(values + 8, values), b = _mm256_loadu2_m128(values + 12, values + 4);
+    store_ints(even, _mm256_castps_si256(_mm256_shuffle_ps(a, b, 0x88)));
+    store_ints(odd, _mm256_castps_si256(_mm256_shuffle_ps(a, b, 0xdd)));
+  }
+}
+
+template <class T>
+GPC_INLINE void join_sixteen(const T* even, const T* odd, T* to) {
+  if constexpr (sizeof(T) == 2) {
+    store(to, _mm_unpacklo_epi16(load_half(even), load_half(odd)));
+    store(to + 8, _mm_unpackhi_epi16(load_half(even), load_half(odd)));
+  } else {
+    const Ints a = _mm256_unpacklo_epi32(load_ints(even), load_ints(odd)),
+               b = _mm256_unpackhi_epi32(load_ints(even), load_ints(odd));
+    store_ints(to, _mm256_permute2x128_si256(a, b, 0x20));
+    store_ints(to + 8, _mm256_permute2x128_si256(a, b, 0x31));
   }
 }
 #endif
@@ -216,14 +284,20 @@ void load_row(const TransformJob& job, int y, int x, int count, SplitRow<T> row)
 #if GPC_AVX2
   if (colour && count >= 32 && is_packed_rgb(samples)) {
     const auto* bytes = reinterpret_cast<const std::uint8_t*>(from);
-    const int paired = count & ~1;
-    for (int i = 0; i < paired; i += 32) {
-      const int first = std::min(i, paired - 32);
-      for (int ahead = 0; ahead < 96; ahead += 64) prefetch(bytes + samples.strides[2] + 3 * first + ahead);
-      load_rgb(bytes + 3 * first, row.from(first));
+    const std::ptrdiff_t next_row = samples.strides[2];
+    return for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
+      for (int ahead = 0; ahead < 96; ahead += 64) prefetch(bytes + next_row + 3 * first + ahead);
+      load_rgb(bytes + 3 * first, run);
+    });
+  }
+  if (count >= 16 && is_low_band<T>(samples)) {
+    for (int c = 0, channels = job.channels; c < channels; ++c) {
+      const T* values = reinterpret_cast<const T*>(from + c * samples.strides[1]);
+      T *even = row.even + c * row.pitch, *odd = row.odd + c * row.pitch;
+      for (std::ptrdiff_t i = 0; i < count / 16 * 8; i += 8) split_sixteen(values + 2 * i, even + i, odd + i);
+      for (int i = count & -16; i < count; ++i) (i & 1 ? odd : even)[i / 2] = values[i];
     }
-    if (count == paired) return;
-    from += 3 * paired, row = row.from(paired), count = 1;
+    return;
   }
 #endif
   with_sample_type<T>(samples.type, [&]<class S>(S*) {
@@ -265,10 +339,23 @@ void store_row(const TransformJob& job, int y, int x, SplitRow<T> row) {
   }
 #if GPC_AVX2
   if constexpr (!std::is_same_v<T, std::int32_t>) {
-    if (colour && count >= 32 && is_packed_rgb(samples)) {
-      for (int i = 0; i < count; i += 32) {
-        const int first = std::min(i, count - 32);
-        store_rgb(reinterpret_cast<std::uint8_t*>(to) + 3 * first, row.from(first));
+    if (colour && count >= 32 && is_packed_rgb(samples))
+      return for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
+        store_rgb(reinterpret_cast<std::uint8_t*>(to) + 3 * first, run);
+      });
+    if (const std::ptrdiff_t stride = samples.strides[1];
+        colour && count >= 32 && is_bytes(samples) && samples.strides[3] == 1)
+      return for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
+        store_planar_rgb(to + first, stride, run);
+      });
+    if (count >= 16 && is_low_band<T>(samples)) {
+      for (int c = 0, channels = job.channels; c < channels; ++c) {
+        T* values = reinterpret_cast<T*>(to + c * samples.strides[1]);
+        const T *even = row.even + c * row.pitch, *odd = row.odd + c * row.pitch;
+        for (std::ptrdiff_t i = 0; i < count / 16 * 8; i += 8)
+          join_sixteen(even + i, odd + i, values + 2 * i);
+        if (const SplitRow<T> last = row.from(count - 16); count & 15)
+          join_sixteen(last.even + c * row.pitch, last.odd + c * row.pitch, values + count - 16);
       }
       return;
     }

@@ -1,4 +1,4 @@
-// One level of a lifting wavelet, run from its description, a row at a time through a ring of rows.
+// One level of any integer wavelet, run from its description, a row at a time through a ring of rows.
 
 // The terms of a step's sum: tap k takes near[k] and far[k]. See Step in gpucodec/_format/transforms.py.
 template <class T>
@@ -43,74 +43,15 @@ void lift(T* __restrict target, const Terms<T>& given, int count, const Step& st
     return;
   }
 #endif
-  if constexpr (std::is_same_v<T, float>) {
-    const float tap = step.lossy_tap * static_cast<float>(sign);
-    for (int i = 0; i < count; i += 16)
-      for (int j = i; j < i + 16; j += 8)
-        store_floats(target + j, load_floats(target + j) +
-                                     (load_floats(terms.near[0] + j) + load_floats(terms.far[0] + j)) * tap);
-  } else {
-    using Sum = std::conditional_t<Centred && sizeof(T) == 4, std::int64_t, std::int32_t>;  // for Q15 taps
-    const std::int32_t flip = sign >> 1;
-    for (int i = 0; i < count; ++i) {
-      Sum sum = half;
-      for (int k = 0; k < Taps; ++k) {
-        const std::int32_t near = terms.near[k][i], far = terms.far[k][i];
-        sum += Sum{taps[k]} * (!Centred ? near + far : k ? near - far : near);
-      }
-      target[i] = static_cast<T>(target[i] + ((static_cast<std::int32_t>(sum >> shift) ^ flip) - flip));
+  using Sum = std::conditional_t<Centred && sizeof(T) == 4, std::int64_t, std::int32_t>;  // for Q15 taps
+  const std::int32_t flip = sign >> 1;
+  for (int i = 0; i < count; ++i) {
+    Sum sum = half;
+    for (int k = 0; k < Taps; ++k) {
+      const std::int32_t near = terms.near[k][i], far = terms.far[k][i];
+      sum += Sum{taps[k]} * (!Centred ? near + far : k ? near - far : near);
     }
-  }
-}
-
-// A lossy wavelet is a chain of four one-tap steps on alternate halves: each sample takes its two neighbours
-// in the interleaved signal. Run as one loop, the chain stays in registers. Several run side by side, to
-// hide its latency.
-constexpr int kChain = 4;
-using ChainTaps = std::array<float, kChain>;
-
-// `rows` are neighbours in the interleaved signal, from the newest back, and a multiple of 32 long.
-GPC_INLINE void chain_down(const std::array<float*, kChain + 2>& given, const ChainTaps& given_taps,
-                           int count) {
-  const auto rows = given;  // copies that stores cannot alias
-  const auto taps = given_taps;
-  for (int i = 0; i < count; i += 32) {
-    Floats newer[4], target[4];
-    for (int k = 0; k < 4; ++k)
-      newer[k] = load_floats(rows[0] + i + 8 * k), target[k] = load_floats(rows[1] + i + 8 * k);
-    unrolled<kChain>([&](auto step) GPC_INLINE_LAMBDA {
-      for (int k = 0; k < 4; ++k) {
-        const Floats older = load_floats(rows[step + 2] + i + 8 * k);
-        newer[k] = target[k] + (older + newer[k]) * taps[step];
-        target[k] = older;
-      }
-      for (int k = 0; k < 4; ++k) store_floats(rows[step + 1] + i + 8 * k, newer[k]);
-    });
-  }
-}
-
-// Two rows, `stride` apart. The first step's target[n] lies between source[n] and source[n + 1].
-// Reads 3 samples before the first and 10 after the last, and may spoil them.
-GPC_INLINE void chain_across(float* target, float* source, std::ptrdiff_t stride, const ChainTaps& given_taps,
-                             int count) {
-  const auto taps = given_taps;
-  Floats before[2][kChain - 1] = {};
-  for (int i = -2; i < count + 2; i += 8) {
-    Floats older[2], newer[2];
-    for (int k = 0; k < 2; ++k) {
-      older[k] = load_floats(source + k * stride + i);
-      newer[k] = load_floats(target + k * stride + i) +
-                 (older[k] + load_floats(source + k * stride + i + 1)) * taps[0];
-    }
-    unrolled<kChain, 1>([&](auto step) GPC_INLINE_LAMBDA {
-      for (int k = 0; k < 2; ++k) {
-        const Floats own = older[k];
-        older[k] = delayed(before[k][step - 1], newer[k]);
-        before[k][step - 1] = newer[k];
-        newer[k] = own + (older[k] + newer[k]) * taps[step];
-        if (step >= kChain - 2) store_floats((step & 1 ? source : target) + k * stride + i - 1, newer[k]);
-      }
-    });
+    target[i] = static_cast<T>(target[i] + ((static_cast<std::int32_t>(sum >> shift) ^ flip) - flip));
   }
 }
 
@@ -134,13 +75,9 @@ struct Lifter {
         before(centred ? 0 : of.target - 1),
         after(centred ? 0 : of.target),
         lag(0) {
-    if constexpr (std::is_same_v<T, float>) {
-      run = lift<1, false, T>;
-    } else {
-      constexpr decltype(run) kCentred[] = {lift<1, true, T>, lift<2, true, T>, lift<3, true, T>,
-                                            lift<4, true, T>};
-      run = centred ? kCentred[of.count - 1] : of.count == 1 ? lift<1, false, T> : lift<2, false, T>;
-    }
+    constexpr decltype(run) kCentred[] = {lift<1, true, T>, lift<2, true, T>, lift<3, true, T>,
+                                          lift<4, true, T>};
+    run = centred ? kCentred[of.count - 1] : of.count == 1 ? lift<1, false, T> : lift<2, false, T>;
   }
   void mirror(T* source) const {
     for (int k = 0; k < mirror_count; ++k) source[mirrors[k].to] = source[mirrors[k].from];
@@ -184,7 +121,7 @@ template <class T>
 class Wavelet {
  public:
   Wavelet(const TransformJob& job, Direction direction, Axis down, Axis across)
-      : task_(job),
+      : job_(job),
         layer_(*job.maps->layer),
         direction_(direction),
         down_(down),
@@ -202,8 +139,6 @@ class Wavelet {
     }
     if (direction == kInverse) lag_ += lifters_[steps_ - 1].reach_back();
     for (int i = 0; i < steps_ && across.length > 1; ++i) find_mirrors(lifters_[i]);
-    for (int i = 0; kLossy && i < kChain; ++i)
-      chain_taps_[i] = lifters_[i].step->lossy_tap * static_cast<float>(lifters_[i].sign);
     const std::size_t size =
         (std::min(kRing, round_up(down.first % 8 + down.count(kEven), 8)) * 4 * half_ + 4 * kGuard) *
         sizeof(T);
@@ -214,53 +149,52 @@ class Wavelet {
   }
 
   void analyse() {
-    const Rect& rect = task_.rect;
+    const Rect& rect = job_.rect;
     const int skip = rect.x0 - across_.first;
     for (int time = 0; down_.first + time - lag_ < rect.y1; ++time) {
       const int rows = std::min(2, down_.length - 2 * time);
       for (int parity = 0; parity < rows; ++parity)
-        load_row(task_, 2 * (down_.first + time) + parity, 2 * across_.first, across_.length,
+        load_row(job_, 2 * (down_.first + time) + parity, 2 * across_.first, across_.length,
                  split(time, parity));
       lift_across(time, 0, rows);
       lift_down(time);
       const int pair = time - lag_, y = down_.first + pair;
       if (y < rect.y0) continue;
-      for (int c = 0; task_.coarse && c < task_.channels; ++c)
-        std::memcpy(task_.coarse->at(task_.picture, task_.channel + c, y, rect.x0),
+      for (int c = 0; job_.coarse && c < job_.channels; ++c)
+        std::memcpy(job_.coarse->at(job_.picture, job_.channel + c, y, rect.x0),
                     band_row(pair, kLL, c) + skip, rect.width() * sizeof(T));
       if (y % 8 != 7 && y + 1 != rect.y1) continue;
       for (int kind = kLL; kind <= kHH; ++kind)
-        for (int c = 0; c < task_.channels; ++c)
+        for (int c = 0; c < job_.channels; ++c)
           pack_strip<T>(bands_[kind][c], y & ~7, rect.x0, rect.x1,
                         {band_row(pair - y % 8, kind, c) + skip, 4 * half_});
     }
   }
 
   void synthesise() {
-    const Rect& rect = task_.rect;
+    const Rect& rect = job_.rect;
     const int x0 = across_.first, x1 = x0 + across_.count(kEven);
     for (int time = 0; 2 * (down_.first + time - lag_) < rect.y1; ++time) {
       if (time < down_.count(kEven)) {
         for (int kind = kLL; time % 8 == 0 && kind <= kHH; ++kind)
-          for (int c = 0; c < task_.channels; ++c)
+          for (int c = 0; c < job_.channels; ++c)
             unpack_strip<T>(bands_[kind][c], down_.first + time, x0, x1,
                             {band_row(time, kind, c), 4 * half_});
-        if (task_.coarse) read_low_band(time);
+        if (job_.coarse) read_low_band(time);
       }
       lift_down(time);
       const int pair = time - lag_, y = 2 * (down_.first + pair);
       const int first = std::max(0, rect.y0 - y), end = std::min(2, rect.y1 - y);
       lift_across(pair, first, end);
       for (int parity = first; parity < end; ++parity)
-        store_row(task_, y + parity, 2 * x0, split(pair, parity));
+        store_row(job_, y + parity, 2 * x0, split(pair, parity));
     }
   }
 
  private:
   static constexpr int kRing = 16;  // pairs of rows: a strip, and a lag of up to 7
-  static constexpr int kGap = std::is_same_v<T, float> ? 14 : 6;  // for what steps reach at both ends
+  static constexpr int kGap = 6;    // for what steps reach at both ends
   static constexpr int kGuard = 32;
-  static constexpr bool kLossy = std::is_same_v<T, float>;
 
   // A pair of rows in the ring is LL, HL, LH and HH, each with all channels. Strips do not wrap around.
   T* band_row(int pair, int kind, int channel = 0) const {
@@ -272,33 +206,27 @@ class Wavelet {
   }
 
   void read_low_band(int pair) const {
-    const Rect& held = task_.coarse->rect;
+    const Rect& held = job_.coarse->rect;
     const int y = down_.first + pair, x0 = std::max(across_.first, held.x0);
     const int x1 = std::min(across_.first + across_.count(kEven), held.x1);
-    for (int c = 0; y >= held.y0 && y < held.y1 && c < task_.channels; ++c)
+    for (int c = 0; y >= held.y0 && y < held.y1 && c < job_.channels; ++c)
       std::memcpy(band_row(pair, kLL, c) + x0 - across_.first,
-                  task_.coarse->at(task_.picture, task_.channel + c, y, x0), (x1 - x0) * sizeof(T));
+                  job_.coarse->at(job_.picture, job_.channel + c, y, x0), (x1 - x0) * sizeof(T));
   }
 
   T lone(T sample, Lone action) const {
-    if constexpr (!std::is_same_v<T, float>) {
-      const int doubling = direction_ == kForward ? 1 : 2;
-      if (action == Lone::kDouble) return static_cast<T>(direction_ == kForward ? 2 * sample : sample >> 1);
-      if (action == Lone::kShrink)
-        return static_cast<T>(((sample * kLoneShrink + (1 << 29)) >> 30) * doubling);
-    }
+    const int doubling = direction_ == kForward ? 1 : 2;
+    if (action == Lone::kDouble) return static_cast<T>(direction_ == kForward ? 2 * sample : sample >> 1);
+    if (action == Lone::kShrink) return static_cast<T>(((sample * kLoneShrink + (1 << 29)) >> 30) * doubling);
     return sample;
   }
 
   void find_mirrors(Lifter<T>& lifter) const {
     const int parity = 1 - lifter.step->target, count = across_.count(parity);
-    // A chain has its edges mirrored once, further out: its steps keep the symmetry.
-    const int start = kLossy ? -2 : -lifter.reach_back();
-    const int end =
-        kLossy ? across_.count(kEven) + 2 : across_.count(lifter.step->target) + lifter.reach_ahead();
+    const int start = -lifter.reach_back(), end = across_.count(lifter.step->target) + lifter.reach_ahead();
     const auto add = [&](int index) {
       const int image = across_.mirror(index, parity);
-      for (int c = 0; c < task_.channels; ++c)
+      for (int c = 0; c < job_.channels; ++c)
         lifter.mirrors[lifter.mirror_count++] = {c * pitch_ + index, c * pitch_ + image};
     };
     for (int index = start; across_.first == 0 && index < 0; ++index) add(index);
@@ -308,17 +236,6 @@ class Wavelet {
   // Some rows of a pair. All channels go in one run, with the mirrored edges in the gaps between them.
   void lift_across(int pair, int first_parity, int end_parity) const {
     if (across_.length == 1) return;
-    if constexpr (kLossy) {
-      if (first_parity >= end_parity) return;
-      const int first = lifters_[0].step->target,
-                stride = 2 * half_;  // a row that is not wanted does no harm
-      T *target = band_row(pair, first), *source = band_row(pair, 1 - first);
-      for (int row : {0, stride}) lifters_[0].mirror(source + row), lifters_[1].mirror(target + row);
-      for (int c = 0; c < task_.channels; ++c)
-        chain_across(target + c * pitch_, source + c * pitch_ + lifters_[0].before, stride, chain_taps_,
-                     across_.count(kEven));
-      return;
-    }
     for (int i = 0; i < steps_; ++i) {
       const Lifter<T>& lifter = lifters_[i];
       const Step& step = *lifter.step;
@@ -334,9 +251,9 @@ class Wavelet {
           continue;
         }
         T alone[3], *last = target + across_.length / 2;
-        for (int c = 0; c < task_.channels; ++c) alone[c] = lone(last[c * pitch_], step.lone);
+        for (int c = 0; c < job_.channels; ++c) alone[c] = lone(last[c * pitch_], step.lone);
         lifter.run(target, terms, half_ - spare_, step, lifter.sign);
-        for (int c = 0; c < task_.channels; ++c) last[c * pitch_] = alone[c];
+        for (int c = 0; c < job_.channels; ++c) last[c * pitch_] = alone[c];
       }
     }
   }
@@ -344,14 +261,6 @@ class Wavelet {
   // Takes every step one row further, now that the pair `time` has come in.
   void lift_down(int time) const {
     if (down_.length == 1) return;
-    if constexpr (kLossy) {
-      const int newest = 2 * time + (direction_ == kInverse);
-      if (newest > kChain && newest < down_.length) {  // away from the edges
-        std::array<float*, kChain + 2> rows;
-        for (int i = 0; i < kChain + 2; ++i) rows[i] = band_row((newest - i) / 2, 2 * ((newest - i) & 1));
-        return chain_down(rows, chain_taps_, 2 * half_);
-      }
-    }
     for (int i = 0; i < steps_; ++i) {
       const Lifter<T>& lifter = lifters_[i];
       const Step& step = *lifter.step;
@@ -371,13 +280,12 @@ class Wavelet {
     }
   }
 
-  const TransformJob& task_;
+  const TransformJob& job_;
   const Layer& layer_;
   const Direction direction_;
   const Axis down_, across_;
   const int pitch_, half_, spare_, steps_;  // a half row is `half_` long, and ends in `spare_` unused
   Lifter<T> lifters_[8];
-  ChainTaps chain_taps_{};
   int lag_ = 0;
   BandMaps bands_[4][3];
   Scratch ring_;

@@ -8,7 +8,15 @@ struct Strip {
   std::ptrdiff_t stride;
 
   T* row(int y) const { return data + y * stride; }
-  Strip from(int x) const { return {data + x, stride}; }
+  Strip from(std::ptrdiff_t x) const { return {data + x, stride}; }
+  operator Strip<const T>() const { return {data, stride}; }
+};
+
+// A strip's part of one chunk, for a decoder.
+struct ChunkStrip {
+  const ChunkMaps* maps = nullptr;  // null if it holds nothing
+  const std::uint8_t* slots;        // of its blocks
+  int columns, blocks;              // of the chunk
 };
 
 // One channel of one band.
@@ -25,6 +33,26 @@ struct BandMaps {
     channel += job.channel;
     chunks = job.maps->picture(job.picture) + band->first + channel * band->rows * band->columns;
     scale = &band->scale[0][0] + (layer->colour ? std::min(channel, 3) : 3);
+  }
+
+  // Of the chunk that holds (y, x), where y is a multiple of 8.
+  GPC_INLINE ChunkStrip strip_at(int y, int x) const {
+    if (!band || y >= band->height || x >= band->width) return {};
+    const int side = band->side, bits = std::countr_zero(static_cast<unsigned>(side));
+    const ChunkMaps& maps = chunks[(y >> bits) * band->columns + (x >> bits)];
+    if (!maps.occupied) return {};
+    const int columns = std::min(side, band->width - (x & -side));
+    const Shape& shape = shape_of(std::min(side, band->height - (y & -side)), columns);
+    return {&maps, shape.slot[(y & (side - 1)) / 8], columns, shape.blocks};
+  }
+
+  // Whether any block of the strip at row y may hold something, between these columns.
+  bool holds_any(int y, int x0, int x1) const {
+    Word any = 0;
+    for_chunks(y, x0, x1, [&](const ChunkMaps& maps, const Shape& shape, int block_row, int, int, int) {
+      any |= maps.occupied & shape.row_slots[block_row];
+    });
+    return any;
   }
 
   // Calls body(maps, shape, row of blocks, first column in the chunk, x, columns) for each chunk that the
@@ -164,18 +192,126 @@ GPC_INLINE void pack_blocks(const Limbs& limbs, int x, int count, Word* sign, Wo
 #endif
 }
 
+// Makes room in a chunk's maps for magnitudes of `top` bits.
+GPC_INLINE void raise_top(const BandMaps& to, ChunkMaps& maps, int top, int blocks) {
+  if (top <= maps.top) return;
+  if (top > to.band->planes) throw std::invalid_argument("a sample lies outside its layer's range");
+  std::memset(maps.planes + maps.top * blocks, 0, (top - maps.top) * blocks * sizeof(Word));
+  maps.top = static_cast<std::uint8_t>(top);
+}
+
+#if GPC_AVX2
+// Four rows of two blocks, quantised and saturated to signed bytes. Each block's 32 are in Morton order.
+template <class T>
+GPC_INLINE void quantise_to_bytes(Strip<const T> rows, [[maybe_unused]] float scale, Ints& left,
+                                  Ints& right) {
+  if constexpr (sizeof(T) == 2) {
+    constexpr std::int8_t kOrder[] = {0, 1, 8, 9, 2, 3, 10, 11, 4, 5, 12, 13, 6, 7, 14, 15};
+    Ints pairs[2];
+    for (int k = 0; k < 2; ++k)
+      pairs[k] =
+          _mm256_shuffle_epi8(_mm256_packs_epi16(load_ints(rows.row(2 * k)), load_ints(rows.row(2 * k + 1))),
+                              in_both_lanes(kOrder));
+    const Ints first = _mm256_unpacklo_epi64(pairs[0], pairs[1]),
+               second = _mm256_unpackhi_epi64(pairs[0], pairs[1]);
+    left = _mm256_permute2x128_si256(first, second, 0x20),
+    right = _mm256_permute2x128_si256(first, second, 0x31);
+  } else {
+    constexpr std::int8_t kOrder[] = {0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15};
+    const auto block = [&](int x) GPC_INLINE_LAMBDA {
+      Ints r[4];
+      for (int y = 0; y < 4; ++y) {
+        if constexpr (std::is_same_v<T, float>)
+          r[y] = _mm256_cvttps_epi32((load_floats(rows.row(y) + x) * scale).lanes);
+        else
+          r[y] = load_ints(rows.row(y) + x);
+      }
+      return _mm256_shuffle_epi8(
+          _mm256_packs_epi16(_mm256_packs_epi32(r[0], r[1]), _mm256_packs_epi32(r[2], r[3])),
+          in_both_lanes(kOrder));
+    };
+    left = block(0), right = block(8);
+  }
+}
+
+// The column and the row of each coefficient in the first half of a block.
+constexpr auto kHalfBlockPlaces = [] {
+  std::array<std::array<std::int8_t, 32>, 2> table{};
+  for (int i = 0; i < 32; ++i)
+    table[0][i] = static_cast<std::int8_t>(morton_column(i)),
+    table[1][i] = static_cast<std::int8_t>(morton_column(i >> 1));
+  return table;
+}();
+
+// Packs a strip's part of one chunk if every magnitude is under 127, as most of the fine bands' are.
+// If one is not, it says so and changes nothing.
+template <class T>
+GPC_INLINE bool pack_small(const BandMaps& to, ChunkMaps& maps, const std::uint8_t* slots, int blocks,
+                           int rows, int columns, Strip<const T> strip) {
+  Ints bytes[8][2], largest = _mm256_setzero_si256();
+  const float scale = to.scale[0];
+  const int count = ceil_shift(columns, 3);
+  for (int block = 0; block < count; block += 2) {
+    for (int half = 0; half < 2; ++half)
+      quantise_to_bytes<T>({strip.row(4 * half) + 8 * block, strip.stride}, scale, bytes[block][half],
+                           bytes[block + 1][half]);
+    const bool is_cut = rows < 8 || 8 * block + 16 > columns;
+    for (int k = 0; k < 4; ++k) {
+      Ints& own = bytes[block + k / 2][k % 2];
+      if (is_cut) {
+        const auto within = [&](int axis, int limit) GPC_INLINE_LAMBDA {
+          return _mm256_cmpgt_epi8(_mm256_set1_epi8(static_cast<char>(limit)),
+                                   load_ints(&kHalfBlockPlaces[axis]));
+        };
+        own = _mm256_and_si256(
+            own, _mm256_and_si256(within(0, columns - 8 * (block + k / 2)), within(1, rows - 4 * (k % 2))));
+      }
+      largest = _mm256_max_epu8(largest, _mm256_abs_epi8(own));
+    }
+  }
+  // The complement of the largest is the smallest of the complements, which one instruction finds.
+  __m128i least = _mm_xor_si128(
+      _mm_max_epu8(_mm256_castsi256_si128(largest), _mm256_extracti128_si256(largest, 1)), _mm_set1_epi8(-1));
+  least = _mm_minpos_epu16(_mm_min_epu8(least, _mm_srli_epi16(least, 8)));
+  const unsigned most = ~_mm_cvtsi128_si32(least) & 255;
+  if (most >= 127) return false;
+  const int top = std::bit_width(most);
+  if (!top) return true;
+  raise_top(to, maps, top, blocks);
+  Word *const signs = maps.sign, *const planes = maps.planes;
+  const auto word_of = [&](Ints first, Ints second, Word* word) GPC_INLINE_LAMBDA {
+    store(word, _mm256_movemask_epi8(first)),
+        store(reinterpret_cast<char*>(word) + 4, _mm256_movemask_epi8(second));
+  };
+  // With the number of planes a constant, no loop's end is mispredicted.
+  unrolled<8, 1>([&](auto planes_here) GPC_INLINE_LAMBDA {
+    for (int block = 0; planes_here == top && block < count; ++block) {
+      const std::ptrdiff_t slot = slots[block];
+      word_of(bytes[block][0], bytes[block][1], signs + slot);
+      const Ints first = _mm256_abs_epi8(bytes[block][0]), second = _mm256_abs_epi8(bytes[block][1]);
+      unrolled<planes_here>([&](auto n) GPC_INLINE_LAMBDA {
+        word_of(_mm256_slli_epi16(first, 7 - n), _mm256_slli_epi16(second, 7 - n),
+                planes + slot + n * std::ptrdiff_t{blocks});
+      });
+    }
+  });
+  return true;
+}
+#endif
+
 // Adds the strip at row y to the maps, from column x0, where a chunk starts, to x1.
 template <class T>
 void pack_strip(const BandMaps& to, int y, int x0, int x1, Strip<const T> strip) {
   to.for_chunks(y, x0, x1, [&](ChunkMaps& maps, const Shape& shape, int block_row, int, int x, int columns) {
     const int rows = std::min(8, to.band->height - y), stride = shape.blocks;
+#if GPC_AVX2
+    if (maps.top < 8 &&
+        pack_small(to, maps, shape.slot[block_row], stride, rows, columns, strip.from(x - x0)))
+      return;
+#endif
     Limbs limbs;
     const int top = std::bit_width(quantise(strip.from(x - x0), rows, columns, to.scale[0], 0, limbs));
-    if (top > maps.top) {
-      if (top > to.band->planes) throw std::invalid_argument("a sample lies outside its layer's range");
-      std::memset(maps.planes + maps.top * stride, 0, (top - maps.top) * stride * sizeof(Word));
-      maps.top = static_cast<std::uint8_t>(top);
-    }
+    raise_top(to, maps, top, stride);
     for (int shift = 0; shift < top; shift += kLimb) {
       if (shift) quantise(strip.from(x - x0), rows, columns, to.scale[0], shift, limbs);
       for (int column = 0; column < columns; column += 16) {
@@ -210,6 +346,49 @@ GPC_INLINE void plane_bytes(const Word* planes, int stride, int count, Ints* byt
     for (int j = 0; j < 4; ++j) bytes[j] = _mm256_avg_epu8(bytes[j], bits_as_bytes(words, j));
   }
   for (int j = 0; j < 4; ++j) bytes[j] = _mm256_srli_epi16(bytes[j], 8 - count);
+}
+
+// Swaps the bits of `a` that Mask << Shift picks with those of `b` that Mask picks.
+template <int Shift, int Mask>
+GPC_INLINE void swap_bits(Ints& a, Ints& b) {
+  const Ints change =
+      _mm256_and_si256(_mm256_xor_si256(_mm256_srli_epi16(a, Shift), b), _mm256_set1_epi8(Mask));
+  b = _mm256_xor_si256(b, change), a = _mm256_xor_si256(a, _mm256_slli_epi16(change, Shift));
+}
+
+// `reconstruct` for up to 7 exact planes. With the signs they are an 8x8 matrix of bits for each byte of the
+// words, and transposing that takes half the instructions of taking the planes one by one.
+template <int Count, class T>
+GPC_INLINE void reconstruct_small(const Word* planes, std::ptrdiff_t stride, const Word* sign, Strip<T> to) {
+  // The low lane takes the low four bits of each byte, and the high lane the others.
+  const Ints down = _mm256_setr_epi64x(0, 0, 4, 4), up = _mm256_setr_epi64x(4, 4, 0, 0);
+  Ints r[4];
+  unrolled<4>([&](auto k) GPC_INLINE_LAMBDA {
+    r[k] = _mm256_setzero_si256();
+    if constexpr (k < Count)
+      r[k] =
+          _mm256_and_si256(_mm256_srlv_epi64(in_both_lanes(planes + k * stride), down), _mm256_set1_epi8(15));
+    if constexpr (k + 4 < Count || k == 3) {
+      const Ints high = _mm256_sllv_epi64(in_both_lanes(k == 3 ? sign : planes + (k + 4) * stride), up);
+      r[k] = _mm256_or_si256(r[k], _mm256_andnot_si256(_mm256_set1_epi8(15), high));
+    }
+  });
+  swap_bits<2, 0x33>(r[0], r[2]), swap_bits<2, 0x33>(r[1], r[3]);
+  swap_bits<1, 0x55>(r[0], r[1]), swap_bits<1, 0x55>(r[2], r[3]);
+  // Now r[k] has, for each byte of the words, coefficient k in its low lane and k + 4 in its high lane.
+  for (Ints& each : r) each = _mm256_sign_epi8(_mm256_and_si256(each, _mm256_set1_epi8(127)), each);
+  constexpr std::int8_t kRows[2][16] = {{-1, 0, -1, 1, -1, 2, -1, 3, -1, 8, -1, 9, -1, 10, -1, 11},
+                                        {-1, 4, -1, 5, -1, 6, -1, 7, -1, 12, -1, 13, -1, 14, -1, 15}};
+  for (int y = 0; y < 2; ++y) {
+    const Ints left = _mm256_unpacklo_epi8(r[2 * y], r[2 * y + 1]),
+               right = _mm256_unpackhi_epi8(r[2 * y], r[2 * y + 1]);
+    const Ints near = _mm256_permute2x128_si256(left, right, 0x20),
+               far = _mm256_permute2x128_si256(left, right, 0x31);
+    const Ints halves[] = {_mm256_unpacklo_epi16(near, far), _mm256_unpackhi_epi16(near, far)};
+    for (int k = 0; k < 4; ++k)
+      store_widened(to.row(y + 2 * k),
+                    _mm256_srai_epi16(_mm256_shuffle_epi8(halves[k / 2], in_both_lanes(kRows[k % 2])), 8));
+  }
 }
 
 // `reconstruct` in 16-bit lanes: for up to 15 planes if they are exact, or else 10.
@@ -315,29 +494,65 @@ void reconstruct(const BandMaps& from, const ChunkMaps& maps, int slot, int stri
   }
 }
 
+// Fills a strip from a chunk, from its column `first`, a multiple of 16, up to `end`. Gives a bit for each 16
+// columns, from `first` on, that hold anything. The others are not written.
+template <class T>
+unsigned unpack_chunk(const BandMaps& from, const ChunkStrip& chunk, int first, int end, Strip<T> to) {
+  constexpr bool kLossy = std::is_same_v<T, float>;
+  const ChunkMaps maps = *chunk.maps;
+  const int blocks = chunk.blocks;
+  // In a whole chunk, two rows of blocks share their cache lines. The next two are fetched while they are
+  // used.
+  if (const int slot = chunk.slots[0]; blocks == 64 && slot < 40) {
+    const int next = chunk.slots[16 - 8 * (slot >> 1 & 1)] + 8 * (slot & 2);
+    for (const Word* plane = maps.planes; plane <= maps.sign; plane += 64) prefetch(plane + next);
+  }
+  const auto each_pair = [&](const auto& unpack) GPC_INLINE_LAMBDA {
+    const std::uint8_t *slots = chunk.slots + first / 8,
+                       *last = chunk.slots + (std::min(end, chunk.columns) - 1) / 8;
+    unsigned filled = 0;
+    for (unsigned bit = 1; slots <= last; slots += 2, bit *= 2, to.data += 16)
+      if (const int slot = *slots; maps.occupied >> slot & 3) unpack(slot), filled |= bit;
+    return filled;
+  };
+  const bool exact = !kLossy && maps.low == 0 && maps.refined >= blocks;
+#if GPC_AVX2
+  if constexpr (sizeof(T) == 2) {
+    if (exact && maps.top < 8) {
+      unsigned filled = 0;
+      unrolled<8, 1>([&](auto count) GPC_INLINE_LAMBDA {
+        if (count == maps.top)
+          filled = each_pair([&](int slot) GPC_INLINE_LAMBDA {
+            reconstruct_small<count>(maps.planes + slot, blocks, maps.sign + slot, to);
+          });
+      });
+      return filled;
+    }
+  }
+  if (exact && maps.top <= 15)
+    return each_pair([&](int slot)
+                         GPC_INLINE_LAMBDA { reconstruct_narrow<!kLossy>(from, maps, slot, blocks, to); });
+  if (maps.top - maps.low <= 10 && (kLossy || (maps.top <= 15 && maps.low <= 11)))
+    return each_pair([&](int slot)
+                         GPC_INLINE_LAMBDA { reconstruct_narrow<false>(from, maps, slot, blocks, to); });
+#endif
+  return each_pair([&](int slot) GPC_INLINE_LAMBDA {
+    exact ? reconstruct<!kLossy>(from, maps, slot, blocks, to)
+          : reconstruct<false>(from, maps, slot, blocks, to);
+  });
+}
+
 // Fills the strip at row y, from column x0, a multiple of 16, to x1. What lies outside the band is arbitrary.
 template <class T>
 void unpack_strip(const BandMaps& from, int y, int x0, int x1, Strip<T> strip) {
   from.for_chunks(
       y, x0, x1,
       [&](const ChunkMaps& maps, const Shape& shape, int block_row, int first, int x, int columns) {
-        constexpr bool kLossy = std::is_same_v<T, float>;
-        const bool exact = !kLossy && maps.low == 0 && maps.refined >= shape.blocks;
-        for (int column = 0; column < columns; column += 16) {
-          const int slot = shape.slot[block_row][(first + column) / 8];
-          const Strip<T> to = strip.from(x - x0 + column);
-          if (!(maps.occupied >> slot & 3))
-            for (int row = 0; row < 8; ++row) std::memset(to.row(row), 0, 16 * sizeof(T));
-#if GPC_AVX2
-          else if (exact && maps.top <= 15)
-            reconstruct_narrow<!kLossy>(from, maps, slot, shape.blocks, to);
-          else if (maps.top - maps.low <= 10 && (kLossy || (maps.top <= 15 && maps.low <= 11)))
-            reconstruct_narrow<false>(from, maps, slot, shape.blocks, to);
-#endif
-          else if (exact)
-            reconstruct<!kLossy>(from, maps, slot, shape.blocks, to);
-          else
-            reconstruct<false>(from, maps, slot, shape.blocks, to);
-        }
+        const ChunkStrip chunk{&maps, shape.slot[block_row], first + columns, shape.blocks};
+        const Strip<T> to = strip.from(x - x0);
+        const unsigned filled = maps.occupied ? unpack_chunk(from, chunk, first, first + columns, to) : 0;
+        for (int column = 0; column < columns; column += 16)
+          for (int row = 0; !(filled >> column / 16 & 1) && row < 8; ++row)
+            std::memset(to.row(row) + column, 0, 16 * sizeof(T));
       });
 }

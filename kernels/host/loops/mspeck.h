@@ -4,8 +4,9 @@
 // The lists of a chunk that has become significant.
 struct Lists {
   Word significant_blocks;
-  Word large[3];  // LIS4's sets of 8x8, 16x16 and 32x32
-  Word lis4[4];   // its 4x4 sets
+  std::size_t lip_count;  // kept by a decoder that reads ahead, in a chunk of whole blocks
+  Word large[3];          // LIS4's sets of 8x8, 16x16 and 32x32
+  Word lis4[4];           // its 4x4 sets
   Word lis2[16];
   Word significance[16];  // the encoder's level 1 map of the current plane
   // LIP follows, and then LSP as it was at the start of the plane: a word for each block.
@@ -26,9 +27,30 @@ struct Sparse {
   Word word[N ? N : 64];
 };
 
-// The passes over one chunk in one plane. Blocks is the chunk's number of blocks, or 0 for any number.
-// Whole says that no edge cuts a block.
-template <class Side, int Blocks, bool Whole = false>
+// The three runs of bits that split sets: the first three children of each, the last children that are in
+// doubt, and for Pixels their signs. Each is given by its position. The result is where the last run ends.
+// Inlined, the loop would lose its registers to the walk around it.
+template <int N, bool Pixels>
+GPC_NOINLINE std::size_t read_split(Word words, const Word* parents, Word* list, Word* found, Word* sign,
+                                    const std::uint8_t* bytes, std::size_t firsts, std::size_t lasts,
+                                    std::size_t signs) {
+  const BitSource bits{bytes};
+  for_words<N>(words, [&](std::size_t i) GPC_INLINE_LAMBDA {
+    const Word sets = to_nibbles(load<std::uint16_t>(reinterpret_cast<const char*>(parents) + 2 * i));
+    const Word last = sets * 8, others = last - sets, first_three = bits.read_into(firsts, others);
+    const Word in_doubt = (first_three + others) & last;
+    const Word significant = first_three | (last ^ in_doubt) | bits.read_into(lasts, in_doubt);
+    list[i] |= (others | last) ^ significant;
+    found[i] = Pixels ? found[i] | significant : significant;
+    if constexpr (Pixels) sign[i] |= bits.template read_into<true>(signs, significant);
+  });
+  return Pixels ? signs : lasts;
+}
+
+// The passes over one chunk in one plane. Blocks is the chunk's number of blocks if loops are to visit them
+// all, or 0 if they skip the empty ones. Whole says that no edge cuts a block. Known is the number of blocks,
+// or 0 for any number.
+template <class Side, int Blocks, bool Whole = false, int Known = Blocks>
 struct Walk {
   static constexpr int kUpperWords = Blocks ? 1 : 0;  // in the maps of levels 1 and 2
 
@@ -38,7 +60,7 @@ struct Walk {
   Word* sign;
   Word* plane;  // M[n]. A set that is tested had no higher bit, so this alone says if it is significant.
 
-  GPC_INLINE int blocks() const { return Blocks ? Blocks : shape.blocks; }
+  GPC_INLINE int blocks() const { return Known ? Known : shape.blocks; }
 
   // Tests the listed sets among `count` words, and takes those that are significant off the list.
   template <int N>
@@ -56,8 +78,14 @@ struct Walk {
                         Word* list, Sparse<N>& found) {
     const Word *first = shape.first + kLevelStart[level], *last = shape.last + kLevelStart[level];
     const bool whole = Whole && level < 3;  // then every set has four children
-    Word words = 0, sets[N ? N : 64];
-    for (int i = 0; !N && i < parent_words; ++i) words |= nonzero_quarters(parents[i]) << 4 * i;
+    if constexpr (kReadsAhead<Side> && Whole) {
+      if (level == 1 || level == 2) {
+        found.words = read_children<N, false>(parents, parent_words, list, found.word);
+        return;
+      }
+    }
+    const Word words = N ? 0 : nonzero_quarters(parents, parent_words);
+    Word sets[N ? N : 64];
     const auto own = [&](std::size_t i)
                          GPC_INLINE_LAMBDA { return whole ? sets[i] * 8 : sets[i] * 15 & last[i]; };
     decide_each<N>(
@@ -82,6 +110,21 @@ struct Walk {
     found.words = words;
   }
 
+  // `split` for a decoder, where every set has four children. `found` gets the significant children in each
+  // word that has a parent, and the result is those words. Pixels are added to `found`, and get their signs.
+  template <int N, bool Pixels>
+  GPC_INLINE Word read_children(const Word* parents, int parent_words, Word* list, Word* found) {
+    const Word words = N ? 0 : nonzero_quarters < Pixels && Known == 64 > (parents, parent_words);
+    if (!N && !words) return 0;
+    const std::size_t count = count_bits(parents, parent_words), firsts = side.bits.position,
+                      lasts = firsts + 3 * count;
+    const std::size_t signs = Pixels ? lasts + side.bits.count_nonzero_triples(count) : 0;
+    side.bits.position =
+        read_split<N, Pixels>(words, parents, list, found, sign, side.bits.bytes, firsts, lasts, signs);
+    if constexpr (Pixels) lists.lip_count += 4 * count - (side.bits.position - signs);
+    return words;
+  }
+
   // `split` above the pixels, adding to a whole map.
   template <int N>
   GPC_INLINE void split_sets(int level, const Word* parents, int parent_words, const Word* significance,
@@ -92,6 +135,12 @@ struct Walk {
   }
 
   GPC_INLINE void split_to_pixels(const Word* pairs) {
+    if constexpr (kReadsAhead<Side> && Whole) {
+      if (!side.near_end(2 * blocks())) {
+        read_children<Blocks, true>(pairs, ceil_shift(blocks(), 2), lists.lip(), plane);
+        return;
+      }
+    }
     Sparse<Blocks> pixels;
     split(0, pairs, ceil_shift(blocks(), 2), plane, lists.lip(), pixels);
     code_signs<true>(pixels);
@@ -123,6 +172,9 @@ struct Walk {
 
   GPC_INLINE void lip_pass() {
     Word* lip = lists.lip();
+    if constexpr (kReadsAhead<Side>) {
+      if (!side.near_end(2 * blocks())) return read_lip(lip, plane, sign);
+    }
     Sparse<Blocks> pixels;
     decide_each<Blocks>(
         side, lists.significant_blocks, plane, [&](std::size_t i) GPC_INLINE_LAMBDA { return lip[i]; },
@@ -132,6 +184,20 @@ struct Walk {
         });
     pixels.words = lists.significant_blocks;
     code_signs<false>(pixels);
+  }
+
+  // The LIP pass for a decoder that is far from the end. It is the first to write to the plane.
+  GPC_INLINE void read_lip(Word* __restrict lip, Word* __restrict own, Word* __restrict sign_map) {
+    const BitSource bits{side.bits.bytes};
+    const std::size_t listed_count = shape.whole ? lists.lip_count : count_bits(lip, blocks());
+    std::size_t tests = side.bits.position, signs = tests + listed_count;
+    for_words<Blocks>(lists.significant_blocks, [&](std::size_t i) GPC_INLINE_LAMBDA {
+      const Word listed = lip[i], found = own[i] = bits.read_into(tests, listed);
+      lip[i] = listed ^ found;
+      sign_map[i] |= bits.read_into(signs, found);
+    });
+    lists.lip_count = listed_count - (signs - tests);
+    side.bits.position = signs;
   }
 
   GPC_INLINE void lis2_pass() {
@@ -217,16 +283,29 @@ GPC_INLINE int walk(Side& side, const Member& member, Lists& lists, Word* plane,
                     int covered = 64) {
   const Shape& shape = *member.shape;
   Word* sign = member.maps->sign;
+  if constexpr (Kind == kLis2 || Kind == kLis4) {
+    if (shape.whole && shape.blocks == 1)
+      return Walk<Side, 1, true>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+    if (shape.whole && shape.blocks == 4)
+      return Walk<Side, 4, true>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+  }
   if (shape.blocks == 1)
     return Walk<Side, 1>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
   if (shape.blocks == 4)
     return Walk<Side, 4>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
   if constexpr (Kind == kLis2 || Kind == kLis4) {
+    if (shape.whole && shape.blocks == 64)
+      return Walk<Side, 0, true, 64>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+    if (shape.whole && shape.blocks == 16)
+      return Walk<Side, 0, true, 16>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
     if (shape.whole)
       return Walk<Side, 0, true>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
   } else {
-    if (lists.significant_blocks == ~Word{0})
+    // A block that is not significant has nothing to code, and a few such cost less than skipping them.
+    if (shape.blocks == 64 && count_bits(lists.significant_blocks) > 44)
       return Walk<Side, 64>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
+    if (shape.blocks == 16 && count_bits(lists.significant_blocks) > 8)
+      return Walk<Side, 16>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
   }
   return Walk<Side, 0>{side, shape, lists, sign, plane}.template run<Kind>(is_new, covered);
 }
@@ -365,5 +444,14 @@ class RawDecoder {
 
 Stop decode_raw(std::span<const Member> members, int planes, const Mark& mark, const std::uint8_t* bytes,
                 std::size_t size, Arena& arena) {
-  return RawDecoder(members, mark, {bytes, 8 * size}, arena).run(planes);
+  return RawDecoder(members, mark, {{bytes}, 8 * size}, arena).run(planes);
+}
+
+std::unique_ptr<SubstreamEncoder> encoder(Entropy entropy, std::vector<Member> members) {
+  if (entropy == Entropy::kContext) return context::encoder(std::move(members));
+  return std::unique_ptr<SubstreamEncoder>(new RawEncoder(std::move(members)));
+}
+
+SubstreamDecoder decoder(Entropy entropy) {
+  return entropy == Entropy::kContext ? context::decode : decode_raw;
 }

@@ -27,9 +27,14 @@ void copy_band(const TransformJob& job, Direction direction) {
   }
 }
 
+template <class Steps>
+void run_chain(const TransformJob& job, Direction direction) {
+  ChainWavelet<Steps> wavelet(job, direction);
+  direction == kForward ? wavelet.analyse() : wavelet.synthesise();
+}
+
 template <class T>
-void run_wavelet(const TransformJob& job, Direction direction) {
-  if (job.level == 0) return copy_band<T>(job, direction);
+void run_steps(const TransformJob& job, Direction direction) {
   const Layer& layer = *job.maps->layer;
   const Rect& r = job.rect;
   const int height = ceil_shift(layer.height, job.level - 1), width = ceil_shift(layer.width, job.level - 1);
@@ -43,9 +48,13 @@ void run_wavelet(const TransformJob& job, Direction direction) {
 }
 
 void run_wavelet(const TransformJob& job, Direction direction) {
-  if (job.arithmetic == Type::kInt16) return run_wavelet<std::int16_t>(job, direction);
-  if (job.arithmetic == Type::kInt32) return run_wavelet<std::int32_t>(job, direction);
-  run_wavelet<float>(job, direction);
+  if (job.arithmetic == Type::kFloat)
+    return job.level ? run_chain<LossySteps>(job, direction) : copy_band<float>(job, direction);
+  if (job.arithmetic == Type::kInt32)
+    return job.level ? run_steps<std::int32_t>(job, direction) : copy_band<std::int32_t>(job, direction);
+  if (job.level == 0) return copy_band<std::int16_t>(job, direction);
+  ShortSteps::describe(*job.maps->layer->transform) ? run_chain<ShortSteps>(job, direction)
+                                                    : run_steps<std::int16_t>(job, direction);
 }
 
 void analyse(const TransformJob& job) {

@@ -1,4 +1,10 @@
-// Unaligned access, and eight floats as one value.
+// Unaligned access, and eight floats or sixteen samples as one value.
+
+#ifdef _MSC_VER
+#define GPC_NOINLINE __declspec(noinline)
+#else
+#define GPC_NOINLINE __attribute__((noinline))
+#endif
 
 template <class T>
 GPC_INLINE T load(const void* from) {
@@ -112,6 +118,73 @@ GPC_INLINE Floats delayed(Floats before, Floats value) {
 inline void load_transposed(const float* from, std::ptrdiff_t stride, Floats* columns, int step) {
   for (int x = 0; x < 8; ++x)
     for (int y = 0; y < 8; ++y) columns[x * step].lanes[y] = from[y * stride + x];
+}
+
+#endif
+
+template <class T>
+struct Sixteen;
+
+template <>
+struct Sixteen<float> {
+  Floats low, high;
+
+  static GPC_INLINE Sixteen load(const float* from) { return {load_floats(from), load_floats(from + 8)}; }
+  GPC_INLINE void store(float* to) const { store_floats(to, low), store_floats(to + 8, high); }
+};
+GPC_INLINE Sixteen<float> delayed(Sixteen<float> before, Sixteen<float> value) {
+  return {delayed(before.high, value.low), delayed(value.low, value.high)};
+}
+
+using Shorts = Sixteen<std::int16_t>;
+
+#if GPC_AVX2
+
+template <>
+struct Sixteen<std::int16_t> {
+  Ints lanes;
+
+  static GPC_INLINE Shorts load(const std::int16_t* from) { return {load_ints(from)}; }
+  GPC_INLINE void store(std::int16_t* to) const { store_ints(to, lanes); }
+};
+GPC_INLINE Shorts operator+(Shorts a, Shorts b) { return {_mm256_add_epi16(a.lanes, b.lanes)}; }
+GPC_INLINE Shorts operator-(Shorts a, Shorts b) { return {_mm256_sub_epi16(a.lanes, b.lanes)}; }
+// The product with factor / 2^15, rounded.
+GPC_INLINE Shorts times_q15(Shorts a, int factor) { return {_mm256_mulhrs_epi16(a.lanes, shorts(factor))}; }
+GPC_INLINE Shorts delayed(Shorts before, Shorts value) {
+  return {_mm256_alignr_epi8(value.lanes, _mm256_permute2x128_si256(before.lanes, value.lanes, 0x21), 14)};
+}
+
+#else
+
+template <>
+struct Sixteen<std::int16_t> {
+  std::int16_t lanes[16];
+
+  static GPC_INLINE Shorts load(const std::int16_t* from) {
+    Shorts value;
+    std::memcpy(value.lanes, from, sizeof value);
+    return value;
+  }
+  GPC_INLINE void store(std::int16_t* to) const { std::memcpy(to, lanes, sizeof lanes); }
+};
+GPC_INLINE Shorts operator+(Shorts a, Shorts b) {
+  for (int i = 0; i < 16; ++i) a.lanes[i] = static_cast<std::int16_t>(a.lanes[i] + b.lanes[i]);
+  return a;
+}
+GPC_INLINE Shorts operator-(Shorts a, Shorts b) {
+  for (int i = 0; i < 16; ++i) a.lanes[i] = static_cast<std::int16_t>(a.lanes[i] - b.lanes[i]);
+  return a;
+}
+GPC_INLINE Shorts times_q15(Shorts a, int factor) {
+  for (std::int16_t& lane : a.lanes)
+    lane = static_cast<std::int16_t>((lane * static_cast<std::int16_t>(factor) + (1 << 14)) >> 15);
+  return a;
+}
+GPC_INLINE Shorts delayed(Shorts before, Shorts value) {
+  Shorts result{{before.lanes[15]}};
+  std::copy_n(value.lanes, 15, result.lanes + 1);
+  return result;
 }
 
 #endif
