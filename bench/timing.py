@@ -44,13 +44,18 @@ class Timer:
         clock = "CPU" if self.cpu_time else "wall-clock"
         return f"median {clock} time of up to {self.repeats} interleaved rounds"
 
-    def race(self, jobs: Mapping[Key, Callable[[], Any]], patience: float = math.inf) -> dict[Key, Timed]:
+    def race(
+        self,
+        jobs: Mapping[Key, Callable[[], Any]],
+        patience: float = math.inf,
+        clock: Callable[[], float] | None = None,
+    ) -> dict[Key, Timed]:
         """Call every job once a round, so that a change in the machine's speed falls on all alike.
 
         A job that has used `patience` seconds sits out the remaining rounds. The median, unlike the minimum,
-        does not favour the jobs that ran more often.
+        does not favour the jobs that ran more often. `clock` is for jobs that other processes time.
         """
-        clock = time.process_time if self.cpu_time else time.perf_counter
+        clock = clock or (time.process_time if self.cpu_time else time.perf_counter)
         times: dict[Key, list[float]] = {name: [] for name in jobs}
         results: dict[Key, Any] = {}
         collecting = gc.isenabled()

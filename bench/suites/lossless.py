@@ -26,7 +26,8 @@ def run(setup: Setup) -> list[Target]:
     return [
         size_target(totals, "gpucodec", "OpenJPH", 1.01, "Kodak"),
         *speed_targets(totals, "gpucodec", "OpenJPH", 2.5),
-        *speed_targets(totals, "gpucodec", "OpenJPH", 4, goal=True),
+        speed_targets(totals, "gpucodec", "OpenJPH", 8, goal=True)[0],
+        speed_targets(totals, "gpucodec", "OpenJPH", 5, goal=True)[1],
         *speed_targets(totals, "gpucodec iupilw5", "OpenJPH", 1.5),
         *speed_targets(totals, "gpucodec numpy", "OpenJPEG", 0.25),
         size_target(totals, "gpucodec context", "OpenJPEG", 0.97, "Kodak"),

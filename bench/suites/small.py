@@ -29,6 +29,6 @@ def run(setup: Setup) -> list[Target]:
         rows.append((name, len(batch), f"{bpp:.3f}", *(f"{speed:.1f}" for speed in speeds[name])))
     print_table("Lossless batches", ("batch", "images", "bpp", "encode, MPix/s", "decode, MPix/s"), rows)
     return [
-        Target(f"64x64 batch: {way} speed / Kodak", small / large, "at least", 0.5, goal=True)
+        Target(f"64x64 batch: {way} speed / Kodak", small / large, "at least", 0.6)
         for way, small, large in zip(DIRECTIONS, speeds["64x64"], speeds["Kodak"], strict=True)
     ]
