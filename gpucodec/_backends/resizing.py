@@ -13,6 +13,8 @@ TYPES = ("uint8", "int8", "uint16", "int16", "float32", "float64")
 """The dtypes that a back end resizes."""
 _LEAST_STEP = 1.5
 """A reduced picture stands for the full one while it has this many samples for each of the result's."""
+_LEAST_DEEP_STEP = 2.0
+"""The same from the third halving on, for wavelets that are not centred. Their low bands alias more."""
 
 
 class Axis(NamedTuple):
@@ -77,7 +79,9 @@ def plan_resize(
     """
     y0, y1, x0, x1 = box
     step, level = min((y1 - y0) / size[0], (x1 - x0) / size[1]), 0
-    while not nearest and level < spare_levels and step >= _LEAST_STEP * (2 << level):
+    while not nearest and level < spare_levels:
+        if step < (_LEAST_STEP if centred or level < 2 else _LEAST_DEEP_STEP) * (2 << level):
+            break
         level += 1
     scale = 1 << level
     shift = 0 if centred else 0.5 - 0.5 / scale

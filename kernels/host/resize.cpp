@@ -22,7 +22,7 @@
 namespace gpc {
 namespace {
 
-constexpr double kLeastStep = 1.5;
+constexpr double kLeastStep = 1.5, kLeastDeepStep = 2;
 constexpr int kOne = 1 << kWeightBits, kRowsPerJob = 256;
 
 // An axis's table. Mirrored, it gives the result from its last sample to its first.
@@ -264,7 +264,8 @@ void ResizeAxis::write_table(std::int32_t* to) const {
 ResizePlan::ResizePlan(const Box& box, int height, int width, int picture_height, int picture_width,
                        int spare_levels, bool centred, bool nearest) {
   const double step = std::min((box.y1 - box.y0) / height, (box.x1 - box.x0) / width);
-  while (!nearest && level < spare_levels && step >= kLeastStep * (2 << level)) ++level;
+  const auto least_step = [&] { return centred || level < 2 ? kLeastStep : kLeastDeepStep; };
+  while (!nearest && level < spare_levels && step >= least_step() * (2 << level)) ++level;
   const double scale = 1 << level, shift = centred ? 0 : 0.5 - 0.5 / scale;
   const auto lay = [&](double from, double to, int length, int picture_length, int& first, int& end) {
     const int reduced = ceil_shift(picture_length, level);

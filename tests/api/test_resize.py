@@ -88,6 +88,16 @@ def test_no_scale_shifts_the_picture(transform, side):
     assert abs(error[3:-3, 3:-3].mean()) / 110 < 0.05 * max(1, 507 / side / 4)
 
 
+@pytest.mark.parametrize("transform", ["cdf53", "iupilw5"])
+@pytest.mark.parametrize("side", [10, 12, 14])
+def test_the_back_ends_turn_to_the_third_halving_at_the_same_scale(transform, side):
+    data = gpucodec.encode(cases.noise((160, 160)), transform=transform)
+    found, expected = (
+        gpucodec.decode(data, resize=(side, side), backend=name) for name in ("native", "numpy")
+    )
+    assert np.array_equal(found, expected)
+
+
 def test_each_picture_of_a_stack_is_resized(backend):
     stack = cases.noise((2, 3, 20, 30, 2), "int16")
     found = gpucodec.decode(gpucodec.encode(stack), resize=(11, 41), backend=backend)
