@@ -6,23 +6,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from PIL import Image, ImageFile, ImageSequence
+from PIL import Image, ImageFile, ImagePalette, ImageSequence
 
 from ._api.decoding import decode
 from ._api.encoding import encode
+from ._api.indices import page_palettes
 from ._api.pages import Page, Pages
 from ._container.file import GpcFile
 from ._container.header import MAGIC
 from ._errors import Error
 from ._files import contents, pillow_images
 from ._format.geometry import ceil_shift
+from ._pages.palette.page import PalettePage
 
 __all__: list[str] = []
 
 _FORMAT = "GPC"
 _TARGETS = ("bpp", "size", "psnr", "max_error")
-_NOT_REDUCED = ("1", "LA", "RGBA")
-"""Pillow does not average bits, and weights colours by their alpha. `reduce` would do neither."""
+_NOT_REDUCED = ("1", "P", "LA", "RGBA")
+"""Pillow does not average bits or indices, and weights colours by their alpha, unlike `reduce`."""
 
 
 @contextmanager
@@ -51,7 +53,7 @@ class _GpcImageFile(ImageFile.ImageFile):
             file = GpcFile(self._read)
             self._pages = file.header.pages
             self._metadata = file.metadata() or {}  # `load` decides whether a cut file will do
-        self._length, self._kept = file.size, b""
+        self._length, self._kept, self._exact = file.size, b"", file.header.exact
         self.n_frames = len(self._pages) if len(self._pages) > 1 else self._pages[0].size[0]
         if not self.n_frames:
             raise OSError(f"the .gpc file holds an empty array, of shape {self._pages[0].shape}")
@@ -74,7 +76,8 @@ class _GpcImageFile(ImageFile.ImageFile):
             mode = pillow_images.mode_for(page, self._metadata, number)
         if frame:  # `Image.open` checks the first
             Image._decompression_bomb_check(size)
-        self._page, self._frame, self._mode, self._size = page, frame, mode, size
+        self._page, self._page_number, self._frame, self._mode, self._size = page, number, frame, mode, size
+        self.palette = None
         self._reduce, self._pending, self._im, self._exif = 0, True, None, None
         self.info = dict(pillow_images.info_for(self._metadata, page.orientation).items())
 
@@ -94,14 +97,31 @@ class _GpcImageFile(ImageFile.ImageFile):
     def draft(
         self, mode: str | None, size: tuple[int, int] | None
     ) -> tuple[str, tuple[int, int, float, float]] | None:
-        """Chooses the most halvings that leave at least `size`."""
-        if not self._pending or self._reduce or not size or self.mode in _NOT_REDUCED:
+        """Mode "P" chooses the source's palette image. Else it takes the most halvings that leave `size`."""
+        if not self._pending or self._reduce:
             return None
         width, height = self.size
+        if mode == "P" and self._take_palette():
+            return mode, (0, 0, width, height)
+        # A palette page reduces by picking pixels, which would break up the thin lines of a scan or a chart.
+        if not size or self.mode in _NOT_REDUCED or isinstance(self._page, PalettePage):
+            return None
         scale = min(width / max(size[0], 1), height / max(size[1], 1))
         self._reduce = int(math.log2(max(scale, 1)))
         self._size = ceil_shift(width, self._reduce), ceil_shift(height, self._reduce)
         return self.mode, (0, 0, width / 2**self._reduce, height / 2**self._reduce)
+
+    def _take_palette(self) -> bool:
+        """Changes the mode to "P", if the file has the source's indices and Pillow can hold them."""
+        with _as_os_error():
+            table = page_palettes(self._metadata, [page.colour for page in self._pages])[self._page_number]
+        if table is None or len(table) > 256 or not self._exact or self._page.dtype != "uint8":
+            return False
+        self._mode, self.palette = "P", ImagePalette.raw("RGB", table[:, :3].tobytes())
+        if table.shape[1] == 4:  # in the forms that Pillow gives for a PNG
+            alphas = table[:, 3].tobytes().rstrip(b"\xff")
+            self.info["transparency"] = len(alphas) - 1 if alphas.lstrip(b"\xff") == b"\0" else alphas
+        return True
 
     def _decode(self, reduce: int) -> Image.Image:
         data = self._kept or self._read(0, self._length + 1)  # a byte more shows that there are extra ones
@@ -114,10 +134,13 @@ class _GpcImageFile(ImageFile.ImageFile):
                 reduce=reduce,
                 channel_axis=-1,
                 partial=ImageFile.LOAD_TRUNCATED_IMAGES,
+                indices=self.mode == "P",
             )
+            if self.mode == "P":
+                return Image.frombytes("P", array.shape[1::-1], array.tobytes())
             array = array[None] if array.ndim == 2 else array  # a 1-D array is one row
-            number = self._frame if len(self._pages) > 1 else 0
-            return pillow_images.to_image(Page(array, -1, self._page.colour), self._metadata, number)
+            page = Page(array, -1, self._page.colour)
+            return pillow_images.to_image(page, self._metadata, self._page_number)
 
     def load(self) -> Any:
         if self._pending:

@@ -46,6 +46,60 @@ def test_a_palette_image_opens_as_its_colours(photo):
     assert opened(saved(image)).tobytes() == image.convert("RGBA").tobytes()
 
 
+@pytest.mark.parametrize("transform", ["cdf53", "palette"])
+@pytest.mark.parametrize(
+    ("suffix", "options"),
+    [
+        ("png", {}),
+        ("png", {"transparency": 3}),
+        ("png", {"transparency": b"\xff\x80\0"}),
+        ("gif", {"transparency": 0}),
+        ("bmp", {}),
+        ("tif", {}),
+    ],
+    ids=str,
+)
+def test_draft_gives_the_source_s_palette_image(tmp_path, transform, suffix, options):
+    mask = Image.fromarray(scene(30, 40, 0) // 24)
+    mask.putpalette([value for entry in range(12) for value in (entry // 2 * 40, 0, 90)])  # pairs are alike
+    mask.save(path := tmp_path / f"mask.{suffix}", **options)
+    assert gpucodec.compress_collection(path, tmp_path / "mask.gpc", transform=transform).ok
+    with Image.open(path) as source, Image.open(tmp_path / "mask.gpc") as image:
+        assert image.draft("P", None) == ("P", (0, 0, 40, 30))
+        assert (image.mode, image.info.get("transparency")) == ("P", source.info.get("transparency"))
+        for each in (image, pickle.loads(pickle.dumps(image))):
+            assert each.tobytes() == source.tobytes()
+            assert each.convert("RGBA").tobytes() == source.convert("RGBA").tobytes()
+
+
+def test_draft_leaves_the_mode_of_a_file_without_indices(photo):
+    exact = saved(photo.quantize(16))
+    for data in (saved(photo), saved(photo.quantize(16), bpp=1), gpucodec.truncate(exact, bpp=1)):
+        image = opened(data)
+        assert (image.draft("P", None), image.mode) == (None, "RGB")
+        assert image.tobytes() == gpucodec.decode(data).tobytes()
+
+
+def test_each_frame_is_drafted_by_itself(tmp_path, photo):
+    frames = [photo.quantize(count) for count in (5, 9)]
+    frames[0].save(tmp_path / "a.tif", append_images=frames[1:], save_all=True)
+    assert gpucodec.compress_collection(tmp_path / "a.tif", tmp_path / "a.gpc").ok
+    with Image.open(tmp_path / "a.gpc") as image:
+        for frame, expected in zip(ImageSequence.Iterator(image), frames, strict=True):
+            assert (frame.mode, frame.palette) == ("RGB", None)
+            frame.draft("P", None)
+            assert frame.tobytes() == expected.tobytes()
+            assert frame.convert("RGB").tobytes() == expected.convert("RGB").tobytes()
+
+
+def test_a_thumbnail_of_a_palette_page_keeps_its_thin_lines():
+    lines = np.zeros((64, 64), np.uint8)
+    lines[1::2] = 255
+    image = opened(gpucodec.encode(lines, transform="palette"))
+    image.thumbnail((8, 8))
+    assert abs(np.asarray(image) - 127.5).max() < 2
+
+
 def test_opening_reads_only_the_header_and_the_metadata(photo):
     class Counting(io.BytesIO):
         count = 0
