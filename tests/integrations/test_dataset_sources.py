@@ -26,6 +26,7 @@ def sources(tmp_path_factory):
     exif[274] = 6
     photo.save(folder / "turned.jpg", exif=exif)
     photo.convert("L").save(folder / "gray.jpg")
+    photo.convert("CMYK").save(folder / "cmyk.jpg", exif=exif, progressive=True)
     photo.save(folder / "stereo.mpo", save_all=True, append_images=[ImageOps.mirror(photo)])
     photo.quantize(9).save(folder / "palette.png")
     photo.save(folder / "lossy.webp", quality=30, exif=exif)
@@ -42,9 +43,14 @@ def test_every_kind_of_copy_and_every_kept_source_shows_what_a_viewer_shows(sour
     dataset = Dataset(tmp_path, layout="NHWC")
     assert {"things/lossy.webp", "things/palette.png.gpc"} <= set(dataset.names)
     assert len(dataset) == len(list(sources.iterdir()))
+    with gpucodec.open_collection(tmp_path) as files:
+        for name in ("things/turned.jpg", "things/gray.jpg", "things/cmyk.jpg"):
+            assert gpucodec.to_jpeg(files.read(f"{name}.gpc")) == (sources.parent / name).read_bytes()
     for _ in range(2):  # the second time, the dataset knows each file
         for name, (image, _) in zip(dataset.names, dataset.__getitems__(range(len(dataset))), strict=True):
-            np.testing.assert_array_equal(image, shown(sources.parent / name.removesuffix(".gpc")), name)
+            # We round YCbCr's conversion, as libtiff does, and Pillow cuts it off.
+            expected, tolerance = shown(sources.parent / name.removesuffix(".gpc")), int("YCbCr" in name)
+            np.testing.assert_allclose(image.int(), expected, 0, tolerance, err_msg=name)
     ((images, _),) = Loader(Dataset(tmp_path, bpp=3, resize=(20, 20), layout="NHWC"), 20)
     for name, image in zip(dataset.names, images, strict=True):
         expected = Image.fromarray(shown(sources.parent / name.removesuffix(".gpc"))).resize((20, 20))

@@ -12,6 +12,7 @@ from support.scenes import scene, write_streams
 from torch.utils.data import DataLoader, Subset
 
 import gpucodec
+import gpucodec.pillow
 from gpucodec._api.pages import Page
 from gpucodec.torch import Dataset, Field, Loader
 
@@ -44,9 +45,8 @@ def collections(tmp_path_factory):
     root = tmp_path_factory.mktemp("fields")
     for seed, key in enumerate(KEYS):
         mask = Image.fromarray(classes(seed))
-        mask.putpalette(
-            [value for entry in range(12) for value in (entry // 2 * 40, 0, 90)]
-        )  # pairs are alike
+        alike = 1 if seed else 2  # in the first mask, pairs of entries have one colour
+        mask.putpalette([value for entry in range(12) for value in (entry // alike * 20, 0, 90)])
         pictures = {"images": Image.fromarray(scene(40, 48, 3, seed)), "masks": mask}
         for folder, picture in {**pictures, "depth": Image.fromarray(depth(seed))}.items():
             (root / "in" / folder / key).parent.mkdir(parents=True, exist_ok=True)
@@ -109,6 +109,25 @@ def test_a_mask_lies_on_its_image_through_orientation_crop_resize_and_flip(tmp_p
     assert (batch["image"].int() - batch["mask"].int()).abs().max() <= tolerance
     left, right = batch["mask"][:, 1, :, 10:12].int().sum(1).T
     assert 0 < (left > right).sum() < 32
+
+
+@pytest.mark.parametrize("options", [{}, {"crop": (50, 30)}, {"crop": 24, "scale": (0.08, 1)}], ids=str)
+def test_palette_masks_give_what_gray_ones_do_and_a_bad_one_fails_alone(tmp_path, options):
+    for seed in range(6):
+        mask = Image.fromarray(classes(seed))
+        mask.putpalette(range(seed % 2, 36 + seed % 2))
+        mask.info.update({"transparency": 3} if seed == 3 else {})
+        mask.save(tmp_path / f"{seed}.png.gpc", transform="palette" if seed < 4 else "cdf53")
+        write_streams(tmp_path, {f"{seed}.gray.gpc": classes(seed)})
+    metadata = gpucodec.info((tmp_path / "0.png.gpc").read_bytes()).metadata
+    foreign = gpucodec.encode(scene(40, 48), metadata=metadata)
+    write_streams(tmp_path, {"6.png.gpc": foreign, "6.gray.gpc": classes(0)})
+    fields = {suffix: Field(f"*.{suffix}", labels=True) for suffix in ("gray", "png")}
+    dataset = Dataset(tmp_path, fields=fields, flip=True, errors="skip", **options)
+    with pytest.warns(RuntimeWarning, match=r"skipped 6\.png\.gpc: .* palette does not hold"):
+        batches = [*Loader(dataset, 7, threads=1), *Loader(Subset(dataset, [0, 2, 1, 5]), 2, threads=1)]
+    assert [len(batch["png"]) for batch in batches] == [6, 2, 2]
+    assert all(torch.equal(batch["png"], batch["gray"]) for batch in batches)
 
 
 def test_a_missing_field_names_its_key_or_is_skipped(collections, tmp_path):

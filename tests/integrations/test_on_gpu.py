@@ -1,9 +1,12 @@
 """The GPU paths give what the CPU's do: on the emulator, and on a real device where there is one."""
 
+import io
+
 import numpy as np
 import pytest
 import torch
 import zarr
+from PIL import Image
 from support import emulator
 from support.emulated_libraries import emulated_libraries
 from support.golden_zarr import create
@@ -108,7 +111,8 @@ def test_fields_on_the_gpu_are_those_of_the_cpu(cupy, tmp_path):
 def test_an_epoch_keeps_to_its_device_and_streams_with_the_same_launches_for_any_batch(tmp_path, options):
     if reason := emulator.missing():
         pytest.skip(reason)
-    pictures = {f"{n}.gpc": Page(scene(33 + n, 47 - n, seed=n), orientation=n + 1) for n in range(8)}
+    # A batch in which nothing is turned, flipped or resized takes one launch fewer.
+    pictures = {f"{n}.gpc": Page(scene(33 + n, 47 - n, seed=n), orientation=8 - n % 7) for n in range(8)}
     dataset, launches = Dataset(write_streams(tmp_path, pictures), flip=True, **options), []
     with emulated_libraries(devices=2, exclusive=[0]) as (gpu, log):
         for size in (2, 8):
@@ -121,6 +125,33 @@ def test_an_epoch_keeps_to_its_device_and_streams_with_the_same_launches_for_any
         assert 0 not in gpu.counts.events + gpu.counts.stream_waits
         assert (gpu.counts.contexts, gpu.counts.spinning_waits) == ({1}, 0)
     assert launches[0] == launches[1] > 0
+
+
+@pytest.mark.emulated
+@pytest.mark.parametrize("own_stream", [False, True], ids=["default stream", "a stream of its own"])
+def test_an_epoch_records_no_event_on_the_caller_s_stream_and_makes_nothing_wait(
+    emulation, tmp_path, own_stream
+):
+    gpu, log = emulation
+    for n in range(4):
+        Image.fromarray(scene(40, 48 + n, seed=n)).save(jpeg := io.BytesIO(), "JPEG")
+        mask = Image.fromarray(scene(40, 48 + n, seed=n)).quantize(5)
+        files = {
+            f"{n}.jpg.gpc": gpucodec.from_jpeg(jpeg.getvalue()) if n else scene(40, 48) * np.uint16(257),
+            f"{n}.png.gpc": gpucodec.encode(mask, transform="palette"),
+        }
+        write_streams(tmp_path, files)
+    options = {"crop": 16, "scale": (0.08, 1), "flip": True, "normalize": (0.5, 0.2), "labels": int}
+    dataset = Dataset(tmp_path, fields={"image": "*.jpg", "mask": Field("*.png", labels=True)}, **options)
+    caller = torch.cuda.Stream() if own_stream else torch.cuda.default_stream()
+    with torch.cuda.stream(caller):
+        batches = list(Loader(dataset, 2, device="cuda"))
+    assert gpu.counts.launches
+    assert {0, caller.cuda_stream}.isdisjoint([*gpu.counts.events, *gpu.counts.streams])
+    assert not gpu.counts.stream_waits
+    assert log == [("record", caller if own_stream else "default")] * 6  # record_stream, for the allocator
+    for found, expected in zip(batches, Loader(dataset, 2), strict=True):
+        assert all(torch.equal(found[name].cpu(), expected[name]) for name in expected)
 
 
 @pytest.mark.emulated

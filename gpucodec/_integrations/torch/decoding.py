@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..._api.crops import decode_crops
 from ..._backends.base import Array
+from ..._files import contents, palette
 from .conversion import as_signed, to_8_bits, to_float
 from .devices import Device
 from .framing import Frames, stored_boxes
@@ -97,7 +99,8 @@ class _Column:
         failures: Failures = {}
         for group, rows in groups.items():
             if isinstance(group, Converted):
-                failures |= self._decode_and_convert(rows, group)
+                convert = self._decode_indices if group.type.table else self._decode_and_convert
+                failures |= convert(rows, group)
                 continue
             if len(groups) == 1 and not self._padded:
                 out = self._arrays[part]
@@ -118,8 +121,10 @@ class _Column:
         return own._replace(dtype=self._settings.dtype or own.dtype)
 
     def _is_direct(self, stored: SampleType) -> bool:
-        if self._settings.colour == "stored" or self._labels:
-            return self._labels or self._settings.dtype is None or stored.dtype == "uint8"
+        if self._labels:
+            return not stored.table
+        if self._settings.colour == "stored":
+            return self._settings.dtype is None or stored.dtype == "uint8"
         eight_bits = (stored.dtype, stored.white) == ("uint8", 255)
         return eight_bits and stored.colour in _WRITTEN_AS_IS[self._settings.colour]
 
@@ -159,8 +164,7 @@ class _Column:
             interpolation="nearest" if self._labels else "bilinear",
             reduce=self._settings.reduce,
             max_samples=self._settings.max_samples,
-            **options,
-            **self._device.decoder_options(),
+            **self._device.decoder_options() | options,
         )
         return {rows[item]: error for item, error in errors.items()}
 
@@ -174,12 +178,30 @@ class _Column:
             decoded = to_8_bits(decoded, stored.colour, stored.white, settings.colour)
         if settings.dtype is not None:
             decoded = to_float(decoded, settings.dtype, settings.normalization)
-        if isinstance(self._planes, Tensor):
-            _inside(self._planes, group.window)[rows] = decoded
-        else:
-            for row, picture in zip(rows, decoded, strict=True):
-                _inside(self._planes[row], group.window).copy_(picture)
+        self._store(rows, decoded, group.window)
         return failures
+
+    def _decode_indices(self, rows: list[int], group: Converted) -> Failures:
+        """Masks that share a palette are cropped as colours on the host, and then looked up all at once."""
+        table = palette.stored_table({contents.PALETTE: group.type.table})
+        assert table is not None
+        colours = np.empty((len(rows), *group.window[2:], table.shape[1]), np.uint8)
+        failed = self._decode(rows, colours.transpose(0, 3, 1, 2), False, stream=None)
+        if failed or (found := palette.indices_of(colours, table, None)) is None:
+            # Taken one by one, only the files that are at fault fail.
+            out = [_inside(self._arrays[row], group.window) for row in rows]
+            return self._decode(rows, out, False, indices=True)
+        self._store(rows, torch.from_numpy(found[:, None]).to(self._device.device), group.window)
+        return {}
+
+    def _store(self, rows: list[int], decoded: Tensor, window: tuple[int, int, int, int]) -> None:
+        if not isinstance(self._planes, Tensor):
+            for row, picture in zip(rows, decoded, strict=True):
+                _inside(self._planes[row], window).copy_(picture)
+        elif rows[-1] - rows[0] + 1 == len(rows):  # a slice is copied many times faster than a list of rows
+            _inside(self._planes, window)[rows[0] : rows[-1] + 1] = decoded
+        else:
+            _inside(self._planes, window)[rows] = decoded
 
 
 def _inside(planes: Any, window: tuple[int, int, int, int]) -> Any:

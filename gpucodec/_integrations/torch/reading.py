@@ -1,6 +1,7 @@
 """Reads as much of a batch's pictures as the budget allows, and finds out what they hold."""
 
 import warnings
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,22 +9,23 @@ import torch
 from numpy.typing import NDArray
 
 from ..._api.crops import describe_batch
-from ..._api.info import info
+from ..._api.indices import page_palettes
 from ..._api.limits import check_samples
 from ..._collection import names
 from ..._collection.reader import CollectionReader
 from ..._container.file import GpcFile
 from ..._errors import ArgumentError
-from ..._files import appearance, kinds
+from ..._files import appearance, contents, kinds, palette
 from ..._format.page import COLOURS, DTYPES, PageHeader
 from . import recoding
-from .prefixes import ADVICE, Prefixes
+from .prefixes import Prefixes
 from .settings import Budget, Settings
 
 _FIRST_READ = 512
 """Bytes. This is more than the header of nearly every file of one page."""
 _CONVERTIBLE = ("bool", "uint8", "uint16")
 _UINT8, _UINT16, _OTHER = DTYPES.index("uint8"), DTYPES.index("uint16"), COLOURS.index("other")
+_PALETTE_RECORDS = (contents.PALETTE, contents.TIFF_TAGS)
 _TAGGED_SUFFIXES = (*kinds.SUFFIXES["pnm"], *kinds.SUFFIXES["tiff"])
 """The sources whose 8-bit samples may be shown otherwise than they are stored, as with a white of 15."""
 
@@ -39,6 +41,8 @@ class SampleType(NamedTuple):
     stack: tuple[int, ...] = ()
     indices: bool = False
     """Whether the samples are the numbers of a palette's entries."""
+    table: bytes = b""
+    """That palette in its stored form, if each pixel's colour is enough to tell its entry."""
 
 
 class Pictures(NamedTuple):
@@ -125,7 +129,7 @@ class PictureReader:
                     prefixes.data[row], found.indices, self._settings.max_samples
                 )
                 prefixes.replace(row, upright)
-                found = found._replace(indices=False)
+                found = found._replace(indices=False, table=b"")
             types[row] = found
 
         prefixes.for_each(np.ones(len(types), bool), inspect)
@@ -208,15 +212,28 @@ def _stored_type(page: PageHeader) -> SampleType:
 
 
 def _label_type(file: GpcFile) -> SampleType:
-    file.check_whole(ADVICE)
     if not file.header.exact:
         raise ArgumentError(
             "it is a lossy copy, so its labels are not the source's. Compress it again with --exact."
         )
     stored = _stored_type(file.header.pages[0])
-    if (palette := info(file.prefix).palette) is None:
+    if stored.dtype != "uint8" or stored.colour not in ("rgb", "rgba"):
         return stored
-    return SampleType("uint8" if len(palette) <= 256 else "uint16", 1, "other", indices=True)
+    metadata = file.metadata() or {}
+    records = tuple((name, metadata[name]) for name in _PALETTE_RECORDS if name in metadata)
+    return _with_palette(stored, records, contents.TIES in metadata)
+
+
+@lru_cache(maxsize=64)  # the masks of a dataset share one palette
+def _with_palette(stored: SampleType, records: tuple[tuple[str, bytes], ...], has_ties: bool) -> SampleType:
+    (table,) = page_palettes(dict(records), [stored.colour])
+    if table is None:
+        return stored
+    found = SampleType(
+        "uint8" if len(table) <= 256 else "uint16", 1, "other", stack=stored.stack, indices=True
+    )
+    by_colour = not has_ties and not stored.stack and found.dtype == "uint8"
+    return found._replace(table=palette.store_table(table)) if by_colour else found
 
 
 def _allowance(budget: Budget, pixels: NDArray[Any], sizes: NDArray[Any]) -> NDArray[Any]:
