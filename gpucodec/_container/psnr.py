@@ -43,16 +43,17 @@ def encode(
     fill_values: Sequence[int | float | None] = (),
 ) -> bytes:
     """A file in which every page reaches the target, and the worst one only just."""
+    fills = dict(enumerate(fill_values))
     goals = {
-        n: goal_for(page, samples, psnr, backend) for n, (page, samples) in enumerate(pages) if page.samples
+        n: goal_for(page, samples, psnr, backend, threads, fills.get(n))
+        for n, (page, samples) in enumerate(pages)
+        if page.samples
     }
 
     def margin(data: bytes) -> float:
         file = GpcFile.in_memory(data)
         coded, firsts = file.header.pages, file.first_substreams
-        return min(
-            (goal.margin(file, coded[n], firsts[n], threads) for n, goal in goals.items()), default=math.inf
-        )
+        return min((goal.margin(file, coded[n], firsts[n]) for n, goal in goals.items()), default=math.inf)
 
     def attempt(way: Callable[[PsnrGoal, Variant], Coded], variant: Variant) -> _Outcome | None:
         """None if even the complete file falls short, or if the variant changes nothing."""

@@ -1,35 +1,24 @@
 """Reducing a picture beyond the depth of its transform."""
 
 from collections.abc import Sequence
-from types import ModuleType
 
 from .._backends.base import Array, Backend
-
-
-def _boxes(samples: Array, halvings: int, xp: ModuleType) -> tuple[Array, Array]:
-    """The sums and the sizes of 2**halvings x 2**halvings boxes, which the picture's edges may cut."""
-    sums, counts = samples.astype("int64"), []
-    for axis in (-2, -1):
-        length = sums.shape[axis]
-        ends = xp.minimum(xp.arange(1, -(-length >> halvings) + 1) << halvings, length)
-        running = xp.take(xp.cumsum(sums, axis=axis), ends - 1, axis=axis)
-        sums = xp.diff(running, axis=axis, prepend=0)
-        counts.append(xp.diff(ends, prepend=0))
-    return sums, counts[0][:, None] * counts[1]
-
-
-def average(samples: Array, halvings: int, xp: ModuleType) -> Array:
-    """The rounded means of the boxes."""
-    sums, count = _boxes(samples, halvings, xp)
-    return ((2 * sums + count) // (2 * count)).astype(samples.dtype)
+from .._format.geometry import ceil_shift
 
 
 def averaged(pictures: Sequence[tuple[Array, int]], backend: Backend, threads: int) -> list[Array]:
-    """Each array of integers halved so many times."""
-    return [average(x, halvings, backend.namespace(x)) if halvings else x for x, halvings in pictures]
+    """Each array of [picture, channel, row, column] halved so many times, by the rounded means of boxes."""
+    results = [samples for samples, _ in pictures]
+    if not any(halvings for _, halvings in pictures):
+        return results
+    from .grid.passes import passes_for
+    from .grid.passes.base import BoxJob, BoxRule
 
-
-def mean(samples: Array, halvings: int, xp: ModuleType) -> Array:
-    """The means of the boxes, in float64."""
-    sums, count = _boxes(samples, halvings, xp)
-    return sums.astype("float64") / count.astype("float64")
+    passes, jobs = passes_for(results[0], backend, threads), []
+    for place, (samples, halvings) in enumerate(pictures):
+        if halvings:
+            shape = *samples.shape[:2], *(ceil_shift(side, halvings) for side in samples.shape[2:])
+            results[place] = passes.empty(shape, samples.dtype.name)
+            jobs.append(BoxJob(results[place], samples, halvings, BoxRule.ROUNDED))
+    passes.reduce_boxes(jobs)
+    return results

@@ -3,15 +3,16 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
-
-import numpy as np
 
 from .._backends.base import Array, Backend
 from .._format.geometry import Rect, default_levels
 from .._format.transforms import DEFAULT_FOR_FLOATS, DEFAULT_LOSSLESS, Family
 from .base import Coded, CodedPage, PageFile, PageRequest, Selection
-from .grid.blocks import blocks
+from .grid.keys import Ordinary, finite_keys
+from .grid.passes import passes_for
+from .grid.passes.base import FRACTION_BITS, ErrorJob
 from .grid.steps import floor_log2
 from .samples import SamplePage
 
@@ -35,15 +36,23 @@ VARIANTS = (
 class PsnrGoal:
     """One page of plain samples, and the error that it may have."""
 
-    def __init__(self, page: SamplePage, samples: Array, psnr: float, backend: Backend) -> None:
-        self.page, self.samples, self.backend, self.xp = page, samples, backend, backend.namespace(samples)
-        self.peak, self.count = self._peak_and_count()
-        self.rms = self.peak * Fraction(10 ** (-(psnr + _SAFETY) / 20))
+    def __init__(self, page: SamplePage, samples: Array, psnr: float, backend: Backend, threads: int) -> None:
+        self.page, self.samples, self.backend, self.threads = page, samples, backend, threads
+        self._psnr = psnr
+        self.peak = Fraction(1 if page.dtype == "bool" else (1 << 8 * samples.dtype.itemsize) - 1)
+        """The range that the PSNR is measured against."""
+        self.ordinary, self.count = Ordinary(finite_keys(samples.dtype)), page.samples
+        """The samples that count, and how many they are."""
 
-    def _peak_and_count(self) -> tuple[Fraction, int]:
-        """The range that the PSNR is measured against, and the number of samples that count."""
-        peak = 1 if self.page.dtype == "bool" else (1 << 8 * self.samples.dtype.itemsize) - 1
-        return Fraction(peak), self.page.samples
+    @cached_property
+    def rms(self) -> Fraction:
+        """The root of the mean squared error that is allowed."""
+        return self.peak * Fraction(10 ** (-(self._psnr + _SAFETY) / 20))
+
+    @cached_property
+    def unit(self) -> float:
+        """The unit in which errors are squared and summed."""
+        return 1.0
 
     @property
     def must_be_exact(self) -> bool:
@@ -79,33 +88,36 @@ class PsnrGoal:
     def _reversible(self, page: SamplePage) -> Coded:
         return page.split(self.samples)
 
-    def margin(self, file: PageFile, page: CodedPage, first_substream: int, threads: int) -> float:
-        """By how many dB a file's page passes the target. Sums are in integers, so their order is free."""
+    def margin(self, file: PageFile, page: CodedPage, first_substream: int) -> float:
+        """By how many dB a file's page passes the target."""
         pictures, _, height, width = page.size
-        decoded = self.xp.empty(page.size, self.samples.dtype)
         whole = Selection(range(pictures), 0, Rect(0, height, 0, width), page.size, 1)
-        (error,) = page.decode(
-            [PageRequest(file, page, first_substream, whole, decoded)], self.backend, threads
-        )
+        unit = 0.0 if self.must_be_exact else self.unit
+        passes = passes_for(self.samples, self.backend, self.threads)
+        decoded = passes.empty(page.size, self.samples.dtype.name)
+        request = PageRequest(file, page, first_substream, whole, decoded)
+        (error,) = page.decode([request], self.backend, self.threads)
         if error:
             raise error
-        with np.errstate(all="ignore"):
-            total = sum(self._squares(self.samples[b], decoded[b]) for b in blocks(decoded.shape, self.xp))
+        (total,) = passes.squared_errors([ErrorJob(self.samples, decoded, self.ordinary, unit)])
         if not total:
             return math.inf
         if self.must_be_exact:
             return -math.inf
-        ratio = self.rms**2 * self.count / total
+        ratio = (self.rms / Fraction(unit)) ** 2 * self.count * 2**FRACTION_BITS / total
         return 10 * (math.log10(ratio.numerator) - math.log10(ratio.denominator))
 
-    def _squares(self, samples: Array, decoded: Array) -> Fraction:
-        error = samples.astype("int64") - decoded
-        return Fraction(int((error * error).sum()))
 
-
-def goal_for(page: SamplePage, samples: Array, psnr: float, backend: Backend) -> PsnrGoal:
-    if not page.wide:
-        return PsnrGoal(page, samples, psnr, backend)
+def goal_for(
+    page: SamplePage,
+    samples: Array,
+    psnr: float,
+    backend: Backend,
+    threads: int,
+    fill_value: int | float | None,
+) -> PsnrGoal:
+    if not page.wide and fill_value is None:
+        return PsnrGoal(page, samples, psnr, backend, threads)
     from .grid.psnr import GridPsnrGoal
 
-    return GridPsnrGoal(page, samples, psnr, backend)
+    return GridPsnrGoal(page, samples, psnr, backend, threads, fill_value)

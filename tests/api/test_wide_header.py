@@ -12,7 +12,7 @@ from support.wide_arrays import awkward_arrays, field, on_each_backend, same_bit
 import gpucodec
 from gpucodec._container.header import read_header
 from gpucodec._format.checkpoints import with_crc
-from gpucodec._pages.grid.quantiser import Quantiser
+from gpucodec._pages.grid.passes.numpy.quantiser import Quantiser
 from gpucodec._pages.samples import SamplePage
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -21,11 +21,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 def altered(data, **changes):
     header, size = read_header(memoryview(data))
     (page,) = header.pages
-    values = replace(page.values, **changes)
+    values = replace(page.grid, **changes)
     plain = SamplePage(*page.array_fields, page.transform, page.levels, page.colour_transform, page.step_log2)
     if changes:  # as the stream had them, so that only the one field is wrong
-        vars(values)["first"] = page.values.first
-    return header._replace(pages=(replace(page, values=values) if changes else plain,)).pack() + data[size:]
+        vars(values)["first"] = page.grid.first
+    return header._replace(pages=(replace(page, grid=values) if changes else plain,)).pack() + data[size:]
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ def test_any_layers_give_the_values_that_the_format_states(array, bound):
     if not page.has_grid or page.layers.base is None:
         return
     layer, rng = page.layers.base, np.random.default_rng(0)
-    ends = [page.values.split(index)[0] for index in (page.values.first, page.values.last)]
+    ends = [page.grid.split(index)[0] for index in (page.grid.first, page.grid.last)]
     picks = [
         layer.low,
         layer.high,
@@ -127,11 +127,11 @@ def test_any_layers_give_the_values_that_the_format_states(array, bound):
         *np.add.outer(ends, [-1, 0, 1]).flat,
     ]
     base = np.clip(picks, layer.low, layer.high).astype(layer.dtype)
-    reach = 1 << page.values.fine_bits
+    reach = 1 << page.grid.fine_bits
     fine = rng.integers(1 - reach, reach, len(base))
     with np.errstate(over="ignore"):
-        samples = Quantiser(page.values, np).samples(base, fine if reach > 1 else None)
+        samples = Quantiser(page.grid).samples(base, fine if reach > 1 else None)
     expected = [
-        as_the_format_says(page.values, *pair) for pair in zip(base.tolist(), fine.tolist(), strict=True)
+        as_the_format_says(page.grid, *pair) for pair in zip(base.tolist(), fine.tolist(), strict=True)
     ]
     assert same_bits(samples, np.array(expected, samples.dtype))

@@ -1,5 +1,6 @@
-"""Arrays that the back ends cannot take as they are: floats, wide integers, and any with an error bound.
+"""The kind of page for floats, wide integers, error bounds and declared fill values.
 
-All of this runs on NumPy and CuPy arrays alike, to the same bits. So arithmetic is in integers or in single
-float64 operations, and nothing but scalars and a small probe comes to the host.
+`fields` is what the header says, and `page` puts it behind the interface of all kinds. To encode,
+`statistics` describes an array, `steps` chooses its grid, and `encoding` has it split into layers. `decoding`
+has them joined again. None of these touches a sample: `passes` does, for a whole batch on any back end.
 """

@@ -4,77 +4,85 @@ A float's key is its magnitude's bit pattern, complemented if the sign is set. S
 floats have neighbouring keys, and infinities and NaN lie beyond all finite values.
 """
 
-from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-
-from ..._backends.base import Array
-
-_DENORMAL = 2.0**-149
-_NORMAL = 2.0**-126
+from numpy.typing import NDArray
 
 
-def _flip(bits: Array) -> Array:
+class KeyRange(NamedTuple):
+    """A closed interval of keys."""
+
+    least: int
+    greatest: int
+
+    def holds(self, keys: NDArray[Any]) -> NDArray[np.bool_]:
+        return (keys >= self.least) & (keys <= self.greatest)
+
+
+NO_KEYS = KeyRange(1, 0)
+
+
+class Ordinary(NamedTuple):
+    """The keys of the samples that are not special: those `within` a range, but for a declared `fill`."""
+
+    within: KeyRange
+    fill: KeyRange = NO_KEYS
+
+    def holds(self, keys: NDArray[Any]) -> NDArray[np.bool_]:
+        inside = self.within.holds(keys)
+        return inside if self.fill == NO_KEYS else inside & ~self.fill.holds(keys)
+
+
+def _flip(bits: NDArray[Any]) -> NDArray[Any]:
     width = 8 * bits.dtype.itemsize
-    return bits ^ ((bits >> width - 1) & (1 << width - 1) - 1)
+    flipped: NDArray[Any] = bits ^ ((bits >> width - 1) & (1 << width - 1) - 1)
+    return flipped
 
 
 def key_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(f"i{dtype.itemsize}") if dtype.kind == "f" else dtype
 
 
-def keys_of(samples: Array) -> Array:
+def keys_of(samples: NDArray[Any]) -> NDArray[Any]:
     return _flip(samples.view(key_dtype(samples.dtype))) if samples.dtype.kind == "f" else samples
 
 
-def samples_of(keys: Array, dtype: np.dtype[Any]) -> Array:
+def samples_of(keys: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     return _flip(keys).view(dtype) if dtype.kind == "f" else keys
 
 
 def key_of(value: int | float, dtype: np.dtype[Any]) -> int:
-    return int(keys_of(np.array([value], dtype))[0])
+    if dtype.kind != "f":
+        return int(value)
+    return key_of_pattern(int(dtype.type(value).view(f"u{dtype.itemsize}")), dtype)
+
+
+def key_range(low: int | float, high: int | float, dtype: np.dtype[Any]) -> KeyRange:
+    """The keys of the values from `low` to `high`. A float's zero has two."""
+    return KeyRange(-1 if dtype.kind == "f" and not low else key_of(low, dtype), key_of(high, dtype))
+
+
+def finite_keys(dtype: np.dtype[Any]) -> KeyRange:
+    if dtype.kind != "f":
+        return KeyRange(np.iinfo(dtype).min, np.iinfo(dtype).max)
+    infinity = key_of(np.inf, dtype)
+    return KeyRange(-infinity, infinity - 1)
 
 
 def values_of(keys: list[int], dtype: np.dtype[Any]) -> list[int | float]:
-    """With 0.0 for -0.0."""
+    """The values as Python's numbers, with 0.0 for -0.0."""
     return [value + 0 for value in samples_of(np.array(keys, key_dtype(dtype)), dtype).tolist()]
 
 
 def pattern_of(key: int, dtype: np.dtype[Any]) -> int:
-    return int(samples_of(np.array([key], key_dtype(dtype)), dtype).view(f"u{dtype.itemsize}")[0])
+    """The sample's bits, as an unsigned integer."""
+    sign = 1 << 8 * dtype.itemsize - 1
+    return sign | ~key if dtype.kind == "f" and key < 0 else key % (2 * sign)
 
 
 def key_of_pattern(pattern: int, dtype: np.dtype[Any]) -> int:
-    return int(keys_of(np.array([pattern], f"u{dtype.itemsize}").view(dtype))[0])
-
-
-def near_denormals(*magnitudes: float) -> bool:
-    """Whether work at these scales can tell a float32 denormal from zero, to which a GPU's casts flush it."""
-    return any(0 < abs(magnitude) < 2.0**-90 for magnitude in magnitudes)
-
-
-def widen(samples: Array, denormals: bool, xp: ModuleType) -> Array:
-    """Finite floats as a new float64 array."""
-    wide = samples.astype("float64")
-    if not denormals or samples.dtype != "float32":
-        return wide
-    bits = samples.view("int32")
-    magnitude = bits & 0x7FFFFFFF
-    tiny = xp.where(bits < 0, -magnitude, magnitude).astype("float64") * _DENORMAL
-    return xp.where(magnitude < 1 << 23, tiny, wide)
-
-
-def narrow(wide: Array, dtype: np.dtype[Any], denormals: bool, xp: ModuleType) -> Array:
-    """Rounds float64 values that are within the dtype's range. A GPU gets to float16 by way of float32."""
-    if dtype == "float64":
-        return wide
-    single = wide.astype("float32")
-    if dtype == "float16":
-        return single.astype(dtype)
-    if not denormals:
-        return single
-    magnitude = xp.abs(wide)
-    tiny = xp.rint(xp.minimum(magnitude, _NORMAL) / _DENORMAL).astype("int32")
-    tiny |= (wide < 0).astype("int32") << 31
-    return xp.where(magnitude < _NORMAL, tiny, single.view("int32")).view(dtype)
+    sign = 1 << 8 * dtype.itemsize - 1
+    if dtype.kind == "u" or pattern < sign:
+        return pattern
+    return ~(pattern - sign) if dtype.kind == "f" else pattern - 2 * sign

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Self
 
-from ..._backends.base import Backend, DecodeJob
+from ..._backends.base import Backend
 from ..._errors import Error
 from ..._format import varint
 from ..._format.geometry import Plan, plan_for
 from ..._format.page import PageHeader
 from ..base import Coding, PageRequest
-from ..layers import decode_layers
 from ..samples import SamplePage, read_transform_fields
-from .values import Layers, Values, read_values
+from .fields import Grid, Layers, read_grid
 
 
 @dataclass(frozen=True)
@@ -21,30 +20,34 @@ class GridPage(SamplePage):
     """A page whose transform codes the base layer of a grid. Other layers hold the rest of each value."""
 
     has_grid: ClassVar[bool] = True
-    values: Values
+    grid: Grid
 
     @classmethod
-    def over(cls, page: SamplePage, values: Values) -> Self:
+    def over(cls, page: SamplePage, grid: Grid) -> Self:
         """The page's array and transform, with this grid."""
         coding = page.transform, page.levels, page.colour_transform, page.step_log2
-        return cls(*page.array_fields, *coding, values)
+        return cls(*page.array_fields, *coding, grid)
 
     @classmethod
     def read(cls, header: PageHeader, coding: int, reader: varint.FieldReader) -> Self:
         fields = read_transform_fields(header, coding, reader)
-        return cls(*header.array_fields, *fields, read_values(reader, header.dtype, fields[0].reversible))
+        return cls(*header.array_fields, *fields, read_grid(reader, header.dtype, fields[0].reversible))
 
     def pack_fields(self) -> bytes:
-        return super().pack_fields() + self.values.pack()
+        return super().pack_fields() + self.grid.pack()
+
+    @property
+    def version(self) -> int:
+        return self.grid.version
 
     @cached_property
     def coding(self) -> Coding:
-        step = None if self.values.bound == 0 else 2.0**self.step_log2 * self.values.step
-        return Coding(self.transform.name, self.levels, step, self.values.bound)
+        step = None if self.grid.bound == 0 else 2.0**self.step_log2 * self.grid.step
+        return Coding(self.transform.name, self.levels, step, self.grid.bound)
 
     @cached_property
     def layers(self) -> Layers:
-        return self.values.layers(self.layer("int32", 0, 0, 0))
+        return self.grid.layers(self.layer("int32", 0, 0, 0))
 
     @cached_property
     def plans(self) -> tuple[Plan, ...]:
@@ -52,13 +55,6 @@ class GridPage(SamplePage):
 
     @classmethod
     def decode(cls, requests: Sequence[PageRequest], backend: Backend, threads: int) -> list[Error | None]:
-        from .joining import Joining
+        from .decoding import decode_grids
 
-        joinings = [Joining(request, backend.namespace(request.out)) for request in requests]
-        pairs = list(zip(requests, joinings, strict=True))
-        jobs = [DecodeJob(request.file, joining.parts, joining.outputs) for request, joining in pairs]
-        errors = decode_layers(jobs, backend, threads)
-        for (request, joining), error in zip(pairs, errors, strict=True):
-            if error is None:
-                joining.into(request.out)
-        return errors
+        return decode_grids(requests, backend, threads)

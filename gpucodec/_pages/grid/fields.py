@@ -3,13 +3,16 @@
 index = pivot + (base << fine_bits) + fine
 value = clamp(index * step, low, high), unless the mask names a special value
 the value's ordered bit pattern += correction << shift
+a value that is not special, but equals the declared fill value, becomes the substitute
 """
 
 import math
 import struct
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..._format import varint
 from ..._format.fields import known, require
@@ -21,7 +24,7 @@ LIMB_BITS = 24
 EDGE_TILE = 64
 """The side of the tiles within which a mask is stored as its edges."""
 _MAX_INDEX = 1 << 62
-"""Of a float's index, either way from zero."""
+"""The limit of a float's index, either way from zero."""
 
 _FORMATS = {
     **{"bool": "B", "uint8": "B", "int8": "b", "uint16": "H", "int16": "h", "uint32": "I", "int32": "i"},
@@ -30,7 +33,8 @@ _FORMATS = {
 _MANTISSA_BITS = {"float16": 10, "float32": 23, "float64": 52}
 _MAX_FINE_BITS, _MAX_FLOAT_FINE_BITS = 2 * LIMB_BITS, 36
 _PROMISES = {0: "none", 1: "exact", 2: "bounded"}
-_EDGES, _CORRECTED = 4, 8
+_HAS_FILL, _EDGES, _CORRECTED = 3, 4, 8
+"""Flags. The first takes the place of the promise, which then has the next byte."""
 
 
 def base_limit(reversible: bool) -> int:
@@ -47,13 +51,15 @@ class Layers(NamedTuple):
     correction: dict[int, Layer]
 
     def in_order(self) -> list[Layer]:
-        """As their substreams are numbered."""
+        """The layers that are present, in the order of their substreams."""
         layers = self.mask, self.base, *self.fine.values(), *self.correction.values()
         return [layer for layer in layers if layer is not None]
 
 
 @dataclass(frozen=True)
-class Values:
+class Grid:
+    """The values that a page can have, and how its layers stand for them: the fields in its header."""
+
     dtype: str
     low: int | float
     high: int | float
@@ -72,6 +78,20 @@ class Values:
     """The low bits that are zero in every bit pattern."""
     correction_bits: tuple[int, ...] = ()
     """For each limb, from the least significant: the bits of its largest magnitude."""
+    fill: int | float | None = None
+    """A declared fill value between `low` and `high`, which no sample may be rebuilt as."""
+    substitute: int | float = 0
+    """What such a sample becomes instead."""
+
+    @property
+    def version(self) -> int:
+        narrow = not self.floating and self.sample_dtype.itemsize <= 2
+        return 2 if self.fill is not None or (narrow and self.specials) else 1
+
+    @property
+    def sample_dtype(self) -> np.dtype[Any]:
+        """The dtype in which samples are worked on: bools are bytes."""
+        return np.dtype("uint8" if self.dtype == "bool" else self.dtype)
 
     @property
     def floating(self) -> bool:
@@ -99,8 +119,18 @@ class Values:
         base = (index - self.pivot + (1 << self.fine_bits >> 1)) >> self.fine_bits
         return base, index - self.pivot - (base << self.fine_bits)
 
+    @property
+    def integer_ends(self) -> tuple[int, int]:
+        """For integers, the greatest index that is clamped to `low`, and the least that is to `high`."""
+        return int(self.low // self.step), -int(-self.high // self.step)
+
+    @property
+    def second_start(self) -> int:
+        """For integers, how far above `low` the values start whose index is not `first`."""
+        return int((self.first + 1) * self.step - self.step // 2 - self.low)
+
     def layers(self, template: Layer) -> Layers:
-        """`template` has the page's size and transform."""
+        """The layers that the grid calls for. `template` has the page's size and transform."""
         plain = replace(template, transform=TRANSFORMS["cdf53"], levels=0, colour=False, step_log2=0)
         mask = base = None
         if self.specials:
@@ -118,14 +148,14 @@ class Values:
 
     def pack(self) -> bytes:
         promise = 0 if self.bound is None else 2 if self.bound else 1
-        flags = promise | _EDGES * self.edges | _CORRECTED * self.corrected | len(self.specials) << 4
+        flags = _EDGES * self.edges | _CORRECTED * self.corrected | len(self.specials) << 4
         numerator, denominator = self.step.as_integer_ratio()
         zeros = (numerator & -numerator).bit_length() - 1
         exponent = zeros - denominator.bit_length() + 1
         coarse, fine = divmod(self.pivot - self.first, 1 << self.fine_bits)
         size = struct.calcsize(_FORMATS[self.dtype])
         fields = [
-            bytes([flags]),
+            bytes([flags | promise] if self.fill is None else [flags | _HAS_FILL, promise]),
             struct.pack(f"<2{_FORMATS[self.dtype]}", self.low, self.high),
             varint.pack(numerator >> zeros + 1),
             varint.pack(2 * exponent if exponent >= 0 else -2 * exponent - 1),
@@ -138,6 +168,8 @@ class Values:
             fields.append(bytes([self.shift, len(self.correction_bits), *self.correction_bits]))
         if self.bound:
             fields.append(struct.pack("<d", self.bound))
+        if self.fill is not None:
+            fields.append(struct.pack(f"<2{_FORMATS[self.dtype]}", self.fill, self.substitute))
         return b"".join(fields)
 
 
@@ -163,13 +195,21 @@ def _read_step(reader: varint.FieldReader, dtype: str, bits: int) -> int | float
     return math.ldexp(odd, exponent)
 
 
-def read_values(reader: varint.FieldReader, dtype: str, reversible: bool) -> Values:
+def _read_pair(reader: varint.FieldReader, dtype: str) -> tuple[int | float, int | float]:
+    """Two samples, with 0.0 for -0.0."""
+    pair = f"<2{_FORMATS[dtype]}"
+    first, second = struct.unpack(pair, reader.take(struct.calcsize(pair)))
+    return first + 0, second + 0
+
+
+def read_grid(reader: varint.FieldReader, dtype: str, reversible: bool) -> Grid:
     flags, size = reader.byte(), struct.calcsize(_FORMATS[dtype])
-    promise = known("kind of error bound", _PROMISES, flags & 3)
-    low, high = (end + 0 for end in struct.unpack(f"<2{_FORMATS[dtype]}", reader.take(2 * size)))  # no -0.0
+    has_fill = flags & 3 == _HAS_FILL
+    promise = known("kind of error bound", _PROMISES, reader.byte() if has_fill else flags & 3)
+    low, high = _read_pair(reader, dtype)
     ordered = -math.inf < low <= high < (2 if dtype == "bool" else math.inf)
     require(ordered, f"{dtype} values from {low} to {high}")
-    grid = Values(dtype, low, high, _read_step(reader, dtype, 8 * size))
+    grid = Grid(dtype, low, high, _read_step(reader, dtype, 8 * size))
     if grid.floating and low < high:
         require(max(-low, high) / grid.step <= _MAX_INDEX, f"a step of {grid.step} from {low} to {high}")
 
@@ -179,7 +219,7 @@ def read_values(reader: varint.FieldReader, dtype: str, reversible: bool) -> Val
     pivot = grid.first + (reader.varint() << fine_bits) + (reader.varint() if fine_bits else 0)
     require(pivot <= grid.last, "a pivot beyond the largest value")
     specials = tuple(int.from_bytes(reader.take(size), "little") for _ in range(flags >> 4))
-    require(size > 2 or grid.floating or not specials, f"special values of {dtype}")
+    require(dtype != "bool" or max(specials, default=0) < 2, f"bools with the special values {specials}")
     require(bool(specials) or not flags & _EDGES, "the edges of a mask that is not there")
 
     shift, correction_bits = 0, b""
@@ -196,9 +236,13 @@ def read_values(reader: varint.FieldReader, dtype: str, reversible: bool) -> Val
         (bound,) = struct.unpack("<d", reader.take(8))
         require(0 < bound < math.inf, f"an error bound of {bound}")
     require(reversible or bound is None, "an error bound with a lossy transform")
+    fill, substitute = _read_pair(reader, dtype) if has_fill else (None, 0)
+    if fill is not None:
+        apart = low < fill < high and low <= substitute <= high and substitute != fill
+        require(apart, f"the fill value {fill} and its substitute {substitute}, from {low} to {high}")
 
     coding = pivot, fine_bits, specials, bool(flags & _EDGES), shift, tuple(correction_bits)
-    values = Values(dtype, low, high, grid.step, bound, *coding)
-    reach = max(-values.split(values.first)[0], values.split(values.last)[0])
+    grid = Grid(dtype, low, high, grid.step, bound, *coding, fill, substitute)
+    reach = max(-grid.split(grid.first)[0], grid.split(grid.last)[0])
     require(reach <= base_limit(reversible), f"a base layer of {reach.bit_length()} bits")
-    return values
+    return grid

@@ -2,22 +2,17 @@
 
 from collections.abc import Iterator
 from itertools import product
-from types import ModuleType
 
-import numpy as np
-
-_HOST_SAMPLES = 1 << 15
+_SAMPLES = 1 << 15
 """A few float64 temporaries of this size stay in the L2 cache."""
-_DEVICE_SAMPLES = 1 << 23
-"""Enough that launches and waits cost little."""
 
 
-def blocks(shape: tuple[int, ...], xp: ModuleType, whole: int = 0) -> Iterator[tuple[slice, ...]]:
+def blocks(shape: tuple[int, ...], whole: int = 0) -> Iterator[tuple[slice, ...]]:
     """Indices that cover [picture, channel, row, column], and leave the last `whole` axes in one piece."""
-    room = _HOST_SAMPLES if xp is np else _DEVICE_SAMPLES
+    spare = _SAMPLES
     sides = [1] * 4
     for axis in (3, 2, 1, 0) if whole else (1, 3, 2, 0):  # a pixel's channels are often side by side
-        sides[axis] = shape[axis] if axis >= 4 - whole else max(1, min(shape[axis], room))
-        room //= sides[axis]
+        sides[axis] = shape[axis] if axis >= 4 - whole else max(1, min(shape[axis], spare))
+        spare //= sides[axis]
     runs = ([slice(at, at + side) for at in range(0, n, side)] for n, side in zip(shape, sides, strict=True))
     return product(*runs)
