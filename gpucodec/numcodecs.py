@@ -20,9 +20,19 @@ __all__ = ["GpuCodec"]
 
 @dataclass(frozen=True, kw_only=True)
 class GpuCodec(chunks.ChunkOptions, Codec):  # type: ignore[misc]
-    """Stores each chunk as a .gpc stream: `zarr.create_array(..., zarr_format=2, compressors=GpuCodec())`.
+    """Stores each chunk as a .gpc file: `zarr.create_array(..., zarr_format=2, compressors=GpuCodec())`.
 
-    Takes the options of `gpucodec.zarr.GpuCodec`.
+    Takes the options of `gpucodec.zarr.GpuCodec`. A compressor is told nothing of its array, so a lossy one
+    needs the array's fill value as its own `fill_value`.
+
+    Raises:
+        ArgumentError: An option is wrong.
+
+    Example:
+        >>> import numpy as np
+        >>> codec = GpuCodec(max_error=2, fill_value=-1)
+        >>> int(codec.decode(codec.encode(np.array([[10, 20], [-1, 40]], "int16")))[1, 0])
+        -1
     """
 
     codec_id = chunks.NAME

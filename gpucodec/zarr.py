@@ -18,10 +18,21 @@ __all__ = ["GpuCodec"]
 
 @dataclass(frozen=True, kw_only=True)
 class GpuCodec(chunks.ChunkOptions, ArrayBytesCodec):
-    """Stores each chunk as a .gpc stream: `zarr.create_array(..., serializer=GpuCodec(), compressors=None)`.
+    """Stores each chunk as a .gpc file: `zarr.create_array(..., serializer=GpuCodec(), compressors=None)`.
 
-    Lossless, unless one of `bpp`, `psnr` and `max_error` is given. Those, `transform` and `entropy` are as
-    in `gpucodec.encode`, for each chunk. `channel_axis="auto"` takes only a short last axis for channels.
+    Lossless, unless one of `bpp`, `psnr` and `max_error` is given. Those, `fill_value`, `transform` and
+    `entropy` are as in `gpucodec.encode`, for each chunk. `fill_value` defaults to the array's own, unless
+    that is 0. `channel_axis="auto"` takes only a short last axis for channels.
+
+    Raises:
+        ArgumentError: An option is wrong, or the array's dtype is not one of bools, integers and floats.
+
+    Example:
+        >>> import numpy as np, zarr
+        >>> codec = GpuCodec(max_error=2)
+        >>> data = np.array([[10, 20], [-1, 40]], "int16")
+        >>> int(zarr.create_array({}, data=data, fill_value=-1, serializer=codec, compressors=None)[1, 0])
+        -1
     """
 
     is_fixed_size = False
@@ -40,12 +51,11 @@ class GpuCodec(chunks.ChunkOptions, ArrayBytesCodec):
 
     def evolve_from_array_spec(self, array_spec: ArraySpec) -> Self:
         # Unlike `validate`, this is called inside a shard too.
-        chunks.check_dtype(array_spec.dtype.to_native_dtype())
-        chunks.check_channel_axis(self, len(array_spec.shape))
+        chunks.check_array(self, array_spec.dtype.to_native_dtype(), len(array_spec.shape))
         return self
 
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
-        raise NotImplementedError("the size of a .gpc stream depends on its samples")
+        raise NotImplementedError("the size of a .gpc file depends on its samples")
 
     async def _encode_single(self, chunk_data: NDBuffer, chunk_spec: ArraySpec) -> Buffer:
         return await asyncio.to_thread(self._encode_sync, chunk_data, chunk_spec)
@@ -55,7 +65,8 @@ class GpuCodec(chunks.ChunkOptions, ArrayBytesCodec):
 
     def _encode_sync(self, chunk_data: NDBuffer, chunk_spec: ArraySpec) -> Buffer:
         _require_match(chunk_data, chunk_spec, ArgumentError, "Check the filters before the codec.")
-        return chunk_spec.prototype.buffer.from_bytes(chunks.encode_chunk(chunk_data.as_ndarray_like(), self))
+        data = chunks.encode_chunk(chunk_data.as_ndarray_like(), self, array_fill=chunk_spec.fill_value)
+        return chunk_spec.prototype.buffer.from_bytes(data)
 
     def _decode_sync(self, chunk_data: Buffer, chunk_spec: ArraySpec) -> NDBuffer:
         stored = chunks.open_chunk(chunk_data.as_numpy_array())

@@ -1,8 +1,9 @@
-"""The chunks of an array store as .gpc streams. docs/zarr.md gives what is stored."""
+"""The chunks of an array store as .gpc files. docs/zarr.md gives what is stored."""
 
 import json
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple, Self
 
@@ -17,20 +18,26 @@ from .._backends.base import Array
 from .._container.writing import bytes_at
 from .._errors import ArgumentError, FormatError, UnsupportedError
 from .._format.page import DTYPES, other_axes
+from .._pages.fill import fill_for, parse_fill
 from .._pages.layout import auto_channel_axis
 
 NAME = "gpucodec"
 _NOTE = "source.chunk"
 _NOTE_FIELDS = ("shape", "fill", "order", "endian")
+_PACKING_FILLS = {"int16": (-32767, -32768, 32767, -9999), "uint16": (65535,)}
+"""The values with which netCDF and xarray customarily mark missing samples among packed integers."""
+_PACKING_GAP = 256
+"""How far such a value lies from all others. Data that merely reaches or saturates at it comes closer."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChunkOptions:
-    """How chunks are written. Reading needs none of it, since each stream describes itself."""
+    """How chunks are written. Reading needs none of it, since each file describes itself."""
 
     bpp: float | None = None
     psnr: float | None = None
     max_error: float | None = None
+    fill_value: float | None = None
     transform: str | None = None
     entropy: str = "raw"
     channel_axis: int | Literal["auto"] | None = "auto"
@@ -38,9 +45,11 @@ class ChunkOptions:
     def __post_init__(self) -> None:
         # NumPy's scalars become Python's, which JSON can hold.
         parsed = parse_encode(**self._configuration())
-        for name in ("bpp", "psnr", "max_error", "channel_axis"):
+        for name in ("bpp", "psnr", "max_error", "fill_value", "channel_axis"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, getattr(parsed, name))
+        if isinstance(self.fill_value, float) and not math.isfinite(self.fill_value):
+            object.__setattr__(self, "fill_value", None)  # it is kept in any case, and JSON cannot hold it
 
     def _configuration(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
@@ -62,7 +71,7 @@ class ChunkOptions:
         return cls(**configuration)
 
 
-def check_dtype(dtype: np.dtype[Any]) -> None:
+def _check_dtype(dtype: np.dtype[Any]) -> None:
     if dtype.name not in DTYPES:
         raise ArgumentError(
             f"the {NAME} codec cannot store dtype {dtype}: it takes {', '.join(DTYPES)}. "
@@ -70,24 +79,34 @@ def check_dtype(dtype: np.dtype[Any]) -> None:
         )
 
 
-def check_channel_axis(options: ChunkOptions, axes: int) -> None:
+def check_array(options: ChunkOptions, dtype: np.dtype[Any], axes: int) -> None:
+    """Raises unless the options suit chunks of this dtype and this many axes."""
+    _check_dtype(dtype)
+    fill_for(options.fill_value, dtype.name)
     if isinstance(options.channel_axis, int):
         checks.axis("channel_axis", options.channel_axis, axes)
 
 
-def encode_chunk(chunk: Array, options: ChunkOptions, memory: Mapping[str, str] | None = None) -> bytes:
-    """`memory` has the chunk's order and byte order, for a store that wants them back."""
-    check_dtype(chunk.dtype)
+def encode_chunk(
+    chunk: Array, options: ChunkOptions, memory: Mapping[str, str] | None = None, array_fill: Any = None
+) -> bytes:
+    """`memory` has the chunk's order and byte order, for a store that wants them back.
+
+    `array_fill` is the array's own fill value, if the store tells it.
+    """
+    _check_dtype(chunk.dtype)
     note: dict[str, Any] = dict(memory or {})
     shape, channel_axis = _arrange(chunk.shape, options)
     samples = chunk.reshape(shape)
+    missing = None  # an exact chunk keeps every value anyway
     if options.bpp or options.psnr or options.max_error:
         samples, fill = _without_padding(samples)
+        missing = _missing_value(samples, options, array_fill)
         if samples.shape != shape:
             note["fill"] = fill
     if samples.shape != chunk.shape:
         note["shape"] = chunk.shape
-    settings = {**options._configuration(), "channel_axis": channel_axis}
+    settings = {**options._configuration(), "channel_axis": channel_axis, "fill_value": missing}
     if options.bpp is not None:
         # The whole chunk's bytes, so that a sliver at the array's edge still has room for its header.
         settings["size"] = bytes_at(settings.pop("bpp"), math.prod(other_axes(shape, channel_axis)))
@@ -102,19 +121,42 @@ def encode_chunk(chunk: Array, options: ChunkOptions, memory: Mapping[str, str] 
         ) from error
 
 
+def _missing_value(samples: Array, options: ChunkOptions, array_fill: Any) -> int | float | None:
+    """The value that marks the missing samples of a lossy chunk.
+
+    Zarr gives a fill value of 0 to every array that names none, so only the codec's own option can declare
+    that one. And xarray keeps its _FillValue in an attribute, which Zarr 3 shows to no codec.
+    """
+    if options.fill_value is not None:
+        return options.fill_value
+    if array_fill:
+        with suppress(ArgumentError):  # a filter may have changed the dtype
+            return fill_for(parse_fill(array_fill), samples.dtype.name)
+    customary = _PACKING_FILLS.get(samples.dtype.name, ())
+    if not customary or not samples.size:
+        return None
+    least, greatest = int(samples.min()), int(samples.max())
+    for value in customary:
+        if value in (least, greatest):
+            near = samples < value + _PACKING_GAP if value == least else samples > value - _PACKING_GAP
+            if not (near & (samples != value)).any():
+                return value
+    return None
+
+
 def _kept_axes(shape: tuple[int, ...]) -> list[int]:
     """An axis of length one after a longer one is dropped: it would make a picture of every row."""
     first = next((axis for axis, length in enumerate(shape) if length != 1), len(shape))
     return [axis for axis, length in enumerate(shape) if axis < first or length != 1]
 
 
-def _stream_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+def _coded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(shape[axis] for axis in _kept_axes(shape)) or (1,)
 
 
 def _arrange(chunk_shape: tuple[int, ...], options: ChunkOptions) -> tuple[tuple[int, ...], int | None]:
     """The shape in which a chunk is coded, and the channel axis in that shape."""
-    shape = _stream_shape(chunk_shape)
+    shape = _coded_shape(chunk_shape)
     if options.channel_axis is None:
         return shape, None
     if options.channel_axis != "auto":
@@ -152,14 +194,14 @@ def _without_padding(samples: Array) -> tuple[Array, int]:
 
 
 class StoredChunk(NamedTuple):
-    """A chunk's stream, with what its header and its note say."""
+    """A chunk's file, with what its header and its note say."""
 
     data: Any
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     """In this machine's byte order."""
     coded: tuple[int, ...]
-    """The stream's own shape."""
+    """The file's own shape."""
     fill: int | None
     order: Literal["C", "F"]
     endian: Literal["<", ">"]
@@ -169,7 +211,7 @@ class StoredChunk(NamedTuple):
         if self.fill is None:
             target = out.reshape(self.coded)
         else:
-            out = out.reshape(_stream_shape(self.shape))
+            out = out.reshape(_coded_shape(self.shape))
             bits = out.view(f"u{self.dtype.itemsize}")
             bits[...] = bits.dtype.type(self.fill)
             target = out[tuple(map(slice, self.coded))]
@@ -188,7 +230,7 @@ def open_chunk(data: Any) -> StoredChunk:
         shape = tuple(checks.integer("shape", length, 0) for length in note.get("shape", header.shape))
         fill = checks.integer("fill", note["fill"], 0) if "fill" in note else None
         order, endian = note.get("order", "C"), note.get("endian", "<")
-        whole = _stream_shape(shape)
+        whole = _coded_shape(shape)
         if fill is None:
             fits = header.shape in (shape, whole)
         else:

@@ -302,3 +302,66 @@ def test_a_missing_library_names_its_extra(module, extra):
     script = f"import sys; sys.modules[{module!r}] = None; import gpucodec.{module}"
     done = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True)
     assert f"pip install 'gpucodec[{extra}]'" in done.stderr
+
+
+def packed(dtype, fill):
+    """Waves that cross zero, with an area of missing samples."""
+    y, x = np.mgrid[:40, :50]
+    hole = (y - 20) ** 2 + (x - 20) ** 2 < 150
+    return np.where(hole, fill, 1500 * np.sin(y / 5 + 1) * np.cos(x / 7)).astype(dtype)
+
+
+@pytest.mark.parametrize("options", [{"max_error": 2}, {"psnr": 50}, {"bpp": 3}], ids=str)
+@pytest.mark.parametrize(("dtype", "fill"), [("int16", -32767), (">i2", 5), ("float32", -999.99)])
+@pytest.mark.parametrize("layout", [{}, {"shards": (64, 64)}, {"zarr_format": 2}], ids=str)
+def test_the_fill_value_survives_a_target(layout, dtype, fill, options):
+    samples = packed(dtype, fill)
+    told = {"fill_value": fill} if "zarr_format" in layout else {}
+    array = create({}, samples, options | told, chunks=(32, 32), fill_value=fill, **layout)
+    assert np.array_equal(array[...] == array.fill_value, samples == array.fill_value)
+    assert ("fill_value" in str(array.metadata.to_dict().get("codecs", "fill_value"))) == bool(told)
+
+
+def test_zero_is_a_missing_value_only_if_the_codec_is_told_so():
+    samples = packed("int16", 0)
+    create(store := {}, samples, {"max_error": 2}, chunks=samples.shape)
+    assert gpucodec.info(*streams(store)).version == 1
+    assert (zarr.open_array(store)[...] == 0).sum() > (samples == 0).sum()
+    array = create({}, samples, {"max_error": 2, "fill_value": 0}, chunks=samples.shape)
+    assert np.array_equal(array[...] == 0, samples == 0)
+
+
+def test_a_lossless_chunk_takes_no_notice_of_fill_values():
+    samples = packed("int16", -32767)
+    create(store := {}, samples, {"fill_value": -32767}, chunks=samples.shape, fill_value=-32767)
+    assert streams(store) == [gpucodec.encode(samples)]
+
+
+def test_data_that_saturates_is_not_taken_for_missing():
+    samples = (packed("int32", 0) + 65000).clip(0, 65535).astype("uint16")
+    create(store := {}, samples, {"max_error": 3}, chunks=samples.shape)
+    assert gpucodec.info(*streams(store)).version == 1
+
+
+@formats
+@pytest.mark.parametrize(("fill", "told"), [(-32767, False), (-32768, False), (-9999, False), (-1, True)])
+def test_the_missing_values_of_xarrays_packed_integers_survive(tmp_path, zarr_format, fill, told):
+    samples = packed("float64", np.nan).round() / 50
+    options = {"max_error": 2, "fill_value": fill if told else None}
+    if zarr_format == 3:
+        codecs = {"serializer": GpuCodec(**options), "compressors": None}
+    else:
+        codecs = {"compressors": [gpucodec.numcodecs.GpuCodec(**options)]}
+    encoding = {"t": {"dtype": "int16", "scale_factor": 0.01, "_FillValue": fill, **codecs}}
+    data = xarray.Dataset({"t": (("y", "x"), samples)})
+    data.to_zarr(tmp_path / "a", encoding=encoding, zarr_format=zarr_format, consolidated=False)
+    opened = xarray.open_zarr(tmp_path / "a", consolidated=False)
+    np.testing.assert_allclose(opened["t"], samples, atol=0.0201, rtol=0)
+
+
+@both_codecs
+def test_a_fill_value_is_stored_as_json_can_hold_it(kind):
+    assert type(kind(fill_value=np.int16(-5)).fill_value) is int
+    assert kind(fill_value=np.nan) == kind()
+    with pytest.raises(gpucodec.ArgumentError, match="fill_value=-5 cannot be a sample of uint8"):
+        create({}, scene(8, 8), {"max_error": 1, "fill_value": -5}, zarr_format=3 if kind is GpuCodec else 2)
