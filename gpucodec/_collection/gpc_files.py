@@ -94,9 +94,13 @@ class Copy(NamedTuple):
         block = metadata.pack({**(self.header.metadata or {}), STAMP: stamp.pack()})
         return Copy.of(b"".join([memoryview(self.data)[: -len(block)], block]))
 
+    @property
+    def sample_bytes(self) -> int:
+        """The bytes of the arrays that it decodes to."""
+        return sum(math.prod(page.shape) * page.dtype.itemsize for page in self.header.pages)
+
     def admit_to(self, batch: BatchContext) -> None:
-        counts = [(math.prod(page.shape), page.dtype.itemsize) for page in self.header.pages]
-        batch.admit(sum(count for count, _ in counts), sum(count * size for count, size in counts))
+        batch.admit(sum(math.prod(page.shape) for page in self.header.pages), self.sample_bytes)
 
 
 def is_damaged(data: bytes, error: Error) -> bool:

@@ -145,7 +145,7 @@ def test_a_renamed_stream_is_restored_with_a_suffix(src, out, tmp_path):
 
 def test_arrays_in_a_lossy_collection_get_a_warning(tmp_path, out):
     src = make(tmp_path / "src", {"a.png": png(0)})
-    np.save(src / "labels.npy", samples(shape=(40, 25)))
+    np.save(src / "labels.npy", np.arange(1000) % 7)
     with pytest.warns(UserWarning, match="labels"):
         compress(src, out, bpp=4)
     with pytest.warns(UserWarning, match="labels"):

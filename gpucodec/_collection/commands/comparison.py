@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._api.pages import Page
-from ..._files import contents, ifd
+from ..._files import contents, ifd, palette
 from ..._files.contents import ImageContents
 
 _IN_WORDS = {
@@ -14,6 +14,7 @@ _IN_WORDS = {
     contents.EXIF: "EXIF",
     contents.PNG_CHUNKS: "PNG chunks",
     contents.TIFF_TAGS: "TIFF tags",
+    contents.TIFF_COLOUR: "TIFF tags",
     contents.TIFF_RESIDUAL: "the samples as the TIFF stored them",
     contents.PALETTE: "the palette",
     contents.TIES: "the palette",
@@ -21,7 +22,7 @@ _IN_WORDS = {
     contents.XMP: "XMP",
     contents.COMMENT: "comments",
 }
-_DEFLATED = (contents.PNG_CHUNKS, contents.TIFF_TAGS, contents.TIES)
+_DEFLATED = (contents.PNG_CHUNKS, contents.TIFF_TAGS, contents.TIFF_COLOUR, contents.TIFF_RESIDUAL)
 
 
 def same_shapes(first: ImageContents, second: ImageContents) -> bool:
@@ -53,10 +54,12 @@ def metadata_not_kept(source: ImageContents, kept: Mapping[str, bytes]) -> list[
 
 
 def _plain(name: str, value: bytes) -> bytes:
-    """An entry without what may differ between two releases, or between two builds of zlib."""
+    """An entry without what may differ between two releases, two kinds of page or two builds of zlib."""
     if name == contents.EXIF:
         return ifd.bare_exif(value)
     try:
+        if name in (contents.PALETTE, contents.TIES):
+            return palette.plain(name, value)
         return contents.inflate(value) if name in _DEFLATED else value
     except contents.ImageError:
         return value

@@ -10,7 +10,7 @@ from ..._api.encoding import encode_batch
 from ..._api.jpeg import repack
 from ..._api.pages import Pages
 from ..._errors import Error, FormatError, LimitError
-from ..._files.contents import LOSSLESS_ONLY, SOURCE, ImageContents, ImageError
+from ..._files.contents import LOSSLESS_ONLY, PALETTE, SOURCE, ImageContents, ImageError
 from ..._jpeg.errors import NotRepackable
 from .. import gpc_files, names
 from ..gpc_files import Copy, Stamp
@@ -22,15 +22,18 @@ from ..storage import Location, Span, place_of
 from ..storage.destination import RefusedError
 from ..storage.selection import Patterns, Selection, Sources
 from ..storage.walk import Item
-from . import comparison
+from . import comparison, second_reader
 from .coding import AUTO, Coding
 from .output import Output
 
 _FLAT_BUT_LOSSY = (
-    "some pictures of few values, such as masks, do not fit the target exactly, and their values change. "
+    "some pictures of few values, such as masks, do not fit the target exactly. "
     "--exact GLOB keeps the matching files exact"
 )
-_LOSSY_ARRAYS = ".npy arrays lose precision too. --exact GLOB keeps any that hold labels exact"
+_LOSSY_ARRAYS = (
+    "the target applies to .npy arrays too, and changes those that do not fit it exactly. "
+    "--exact GLOB keeps any that hold labels exact"
+)
 _JPEG_AS_PIXELS = (
     "a lossless copy of a JPEG's pixels is several times larger than the JPEG. "
     "Leave --transform out to repack JPEGs, or give a rate such as --bpp 1.5"
@@ -127,21 +130,18 @@ class Compress(GpcWriter[_Loaded, bytes]):
         source = _Source(item.name, kind, len(data), held, coding, stamp, self.earlier_copy(item, batch))
         finished = None if self.options.verify else source.finished_copy()
         # The stamp does not say which release wrote a file. One of format version 1 may be from a release
-        # that could only code pixels with a wavelet, and misread some TIFFs, so it gets a second look.
-        is_current = finished and (
-            finished.header.version > 1 or (kind != "tiff" and coding.transform != AUTO)
-        )
-        if finished and is_current:
+        # that had only wavelets, misread some TIFFs and knew no nodata value, so it may get a second look.
+        is_old = finished is not None and finished.header.version == 1
+        if is_old and kind == "tiff" and not second_reader.is_plain_tiff(data):
+            finished = None
+        if finished and not (is_old and _may_gain_by_its_kind(source, finished)):
             return self._deliver(item, source, finished, batch)
         if kind == "jpeg" and coding.transform == AUTO and (finished or not coding.has_target):
             return self._load_jpeg(item, source, finished, batch)
-        if finished and kind != "tiff":
-            image = _decoded(finished, batch) if finished.header.exact else batch.read_image(kind, data)
-            if not _is_flat(image):
-                return self._deliver(item, source, finished, batch)
-            if not finished.header.exact:
-                return _Loaded(source, image)
-        return _Loaded(source, batch.read_image(kind, data))
+        image = batch.read_image(kind, data)
+        if finished and not _is_flat(image):
+            return self._deliver(item, source, finished, batch)
+        return _Loaded(source, image)
 
     def _load_jpeg(
         self, item: Item, source: _Source, finished: Copy | None, batch: BatchContext
@@ -188,12 +188,14 @@ class Compress(GpcWriter[_Loaded, bytes]):
         if outcome.fidelity == "same bytes":
             return outcome._replace(warnings=image.warnings)
         dropped = comparison.dropped_from(image, copy.header.metadata or {}, copy.header.exact)
+        spoiled = _spoiled_labels(loaded, copy)
         return outcome._replace(
+            message=spoiled,
             fidelity="exact but for dropped" if dropped and copy.header.exact else outcome.fidelity,
             dropped=dropped,
             warnings=image.warnings,
             fallback=fallback,
-            advice=self._advice(loaded, copy),
+            advice=_FLAT_BUT_LOSSY if spoiled else self._advice(source, copy),
         )
 
     def _deliver(
@@ -221,13 +223,30 @@ class Compress(GpcWriter[_Loaded, bytes]):
             )
         return names.is_image(item.name) and self.copy_name(item) == item.name + names.SUFFIX
 
-    def _advice(self, loaded: _Loaded, copy: Copy) -> str:
-        kind, coding = loaded.source.kind, loaded.source.coding
-        if copy.header.exact:
-            return _JPEG_AS_PIXELS if kind == "jpeg" and coding.transform != AUTO else ""
-        if self.single or kind == "jpeg":
-            return ""
-        return _LOSSY_ARRAYS if kind == "npy" else _FLAT_BUT_LOSSY if _is_flat(loaded.image) else ""
+    def _advice(self, source: _Source, copy: Copy) -> str:
+        if source.kind == "jpeg" and copy.header.exact and source.coding.transform != AUTO:
+            return _JPEG_AS_PIXELS
+        return _LOSSY_ARRAYS if source.kind == "npy" and source.coding.has_target and not self.single else ""
+
+
+def _spoiled_labels(loaded: _Loaded, copy: Copy) -> str:
+    """What the target has cost a picture that may hold class numbers."""
+    if loaded.source.kind in ("jpeg", "npy"):
+        return ""
+    if not copy.header.exact:
+        return "it looks like a mask or a chart, and its values change" if _is_flat(loaded.image) else ""
+    if PALETTE in loaded.image.metadata and PALETTE not in (copy.header.metadata or {}):
+        return "its colours fit the target but its palette does not, so its indices are lost"
+    return ""
+
+
+def _may_gain_by_its_kind(source: _Source, copy: Copy) -> bool:
+    """Whether a repacked JPEG or a palette may be much better than a wavelet copy. Nothing is decoded."""
+    if source.coding.transform != AUTO:
+        return False
+    # An exact copy of a photograph is smaller than its file, yet takes a good share of its samples' bytes.
+    is_photograph = copy.header.exact and copy.sample_bytes // 4 <= len(copy.data) <= source.size
+    return source.kind == "jpeg" or not is_photograph
 
 
 def _encode(loaded: Sequence[_Loaded], batch: BatchContext, lean: bool) -> list[bytes | Error]:
@@ -286,18 +305,13 @@ def _is_flat(image: ImageContents) -> bool:
     return any(looks_flat(page) for page in image.pages)
 
 
-def _decoded(copy: Copy, batch: BatchContext) -> ImageContents:
-    copy.admit_to(batch)
-    (image,) = gpc_files.decode_all([copy], batch)
-    if isinstance(image, Error):
-        raise image
-    return image
-
-
 def _fault(source: _Source, copy: Copy, image: ImageContents | None, batch: BatchContext) -> str | None:
     """What is wrong with a new copy, which is of the image's pixels unless it holds a JPEG."""
     try:
-        decoded = _decoded(copy, batch)
+        copy.admit_to(batch)
+        (decoded,) = gpc_files.decode_all([copy], batch)
+        if isinstance(decoded, Error):
+            raise decoded
         if copy.holds_jpeg:
             return None if copy.jpeg(batch) == source.data else "it gives another JPEG back"
     except Error as error:

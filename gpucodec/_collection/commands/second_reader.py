@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image, PngImagePlugin, TiffImagePlugin
 
 from ..._files.contents import ImageContents
+from ..._files.tiff_tags import NODATA
 
 _PLAIN_MODES = ("L", "RGB", "RGBA", "I;16", "I;16B", "F")
 _LOSSLESS_COMPRESSIONS = ("raw", "packbits", "tiff_lzw", "tiff_deflate", "tiff_adobe_deflate")
@@ -33,6 +34,15 @@ def disagrees(kind: str, data: bytes, decoded: ImageContents) -> bool:
     if theirs.shape != ours.shape or theirs.dtype.newbyteorder("=") != ours.dtype:
         return False
     return not np.array_equal(theirs, ours, equal_nan=ours.dtype.kind == "f")
+
+
+def is_plain_tiff(data: bytes) -> bool:
+    """Whether a TIFF has just one page, plain and with no nodata value. Only its tags are read."""
+    try:
+        image = TiffImagePlugin.TiffImageFile(io.BytesIO(data))
+        return _is_plain(image) and not image.is_animated and NODATA not in image.tag_v2
+    except Exception:  # Pillow refuses a file with errors of many types
+        return False
 
 
 def _is_plain(image: TiffImagePlugin.TiffImageFile) -> bool:
