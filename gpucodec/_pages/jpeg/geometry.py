@@ -1,7 +1,7 @@
 """The layers that hold a JPEG's coefficients, and the parts of them that some pixels need."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -17,7 +17,6 @@ JPEG_DCT = replace(TRANSFORMS["dct8"], name="jpeg", code=9, reversible=True)
 """The coefficients are integers already, so this DCT counts as reversible."""
 SMALLEST_TILE_LOG2 = 6
 _MOST_SHIFT = 15
-_FIRST_IN_BAND = (0, 1, 8, 9, 2, 16, 18, 4, 32, 36)
 
 Shifts: TypeAlias = tuple[int, ...]
 """For each band of a component, the plane of its substream with which its own plane 0 is coded."""
@@ -30,14 +29,26 @@ def square_of(level: int, orientation: int) -> tuple[slice, slice]:
     return slice(v, v + side), slice(u, u + side)
 
 
+def _log2(number: int) -> int:
+    """The logarithm in sixteenths. Integers give the same shifts on every machine."""
+    return (max(number, 1) ** 16).bit_length() - 1
+
+
+@lru_cache(maxsize=256)
+def _band_logs(steps: tuple[int, ...]) -> tuple[int, ...]:
+    """Each band's mean `_log2` of its steps. Low frequencies have most coefficients, and so count most."""
+    weights = 4096 // (1 + np.indices((8, 8)).sum(axis=0)) ** 2
+    weighted = weights * np.reshape([_log2(step) for step in steps], (8, 8))
+    return tuple(int(weighted[square_of(*band)].sum() // weights[square_of(*band)].sum()) for band in BANDS)
+
+
 def choose_shifts(frame: Frame) -> tuple[Shifts, ...]:
     """The encoder's shifts: the more error the loss of a bit would leave in the pixels, the sooner it comes.
 
-    That error is the quantiser's step times the root of the area that a sample covers. A band is judged by
-    its lowest frequency, which has most of its large coefficients.
+    That error is the quantiser's step times the root of the area that a sample covers.
     """
     logs = [
-        [(max(component.steps[first], 1) ** 2 * down * across).bit_length() // 2 for first in _FIRST_IN_BAND]
+        [(log + _log2(down * across) // 2 + 4) // 16 for log in _band_logs(component.steps)]
         for component, (down, across) in zip(frame.components, frame.subsampling, strict=True)
     ]
     least = min(map(min, logs))

@@ -39,7 +39,7 @@ class JpegPage(CodedPage):
     """A page that holds the quantised DCT coefficients of a JPEG, and decodes to libjpeg-turbo's pixels."""
 
     stands_for_file: ClassVar[bool] = True
-    uncut_metadata: ClassVar[tuple[str, ...]] = ("source.jpeg",)
+    uncut_metadata: ClassVar[tuple[str, ...]] = ("source.jpeg", "source.trailer")
     frame: Frame
     """Once it is read from a file, it has the least sampling factors that give the same subsampling."""
     shifts: tuple[Shifts, ...]
@@ -53,7 +53,8 @@ class JpegPage(CodedPage):
         """The encoder's choice of shifts, levels and tiles."""
         levels = default_levels(TRANSFORMS["cdf53"], *max(frame.block_shapes))
         # Small tiles let a crop skip more, and large ones let the context coder learn more.
-        tile_log2 = 7 if frame.height * frame.width <= 1 << 21 else 8
+        pixels = frame.height * frame.width
+        tile_log2 = 7 + (pixels > 1 << 19) + (pixels > 1 << 21)
         return cls(
             *_array_of(frame, orientation).array_fields, frame, choose_shifts(frame), levels, tile_log2
         )
