@@ -3,6 +3,7 @@
 import math
 import re
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,7 +22,7 @@ MAX_SEGMENTS = 1 << 16
 # Stuffed zeros, fill bytes and the markers that have no segment are passed over, and so is all scan data.
 _MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd7\xff])")
 _NEXT_PICTURE = re.compile(rb"[\x00\xff]*?(?=\xff\xd8\xff)")
-_MP_ENTRIES, _MP_MULTI_FRAME = 0xB002, 2
+_MP_ENTRIES, _MP_UNDEFINED, _MP_MULTI_FRAME = 0xB002, 0, 2
 
 
 class Span(NamedTuple):
@@ -90,23 +91,30 @@ class Picture:
 
 def find_pictures(data: bytes) -> list[Picture]:
     """The file's first picture, and the further views of an MPO file. Previews and gain maps are no views."""
-    first = _walk(data, 0, MAX_SEGMENTS)
-    views, room = [first], MAX_SEGMENTS
+    pictures = consecutive_pictures(data)
+    views = [first := next(pictures)]
     index = ifd.parse_exif(first.first_body(APP2, MPF_PREFIX))
     if not index or _MP_ENTRIES not in index.tags:
         return views
     entries = index.tags[_MP_ENTRIES].data
     for entry in range(16, len(entries) - 15, 16):
-        match = _NEXT_PICTURE.match(data, views[-1].end)
-        if not match or not views[-1].has_end_marker:
-            break
-        room -= len(views[-1].segments)
-        picture = _walk(data, match.end(), room)
         role = struct.unpack_from(index.order + "I", entries, entry)[0] >> 16 & 0xFF
-        if role != _MP_MULTI_FRAME and (role or picture.shape != first.shape):
+        picture = next(pictures, None) if role in (_MP_UNDEFINED, _MP_MULTI_FRAME) else None
+        if not picture or (role == _MP_UNDEFINED and picture.shape != first.shape):
             break
         views.append(picture)
     return views
+
+
+def consecutive_pictures(data: bytes) -> Iterator[Picture]:
+    """The first picture, and each that follows the one before with nothing but padding between them."""
+    start, room = 0, MAX_SEGMENTS
+    while True:
+        yield (picture := _walk(data, start, room))
+        match = _NEXT_PICTURE.match(data, picture.end)
+        if not match or not picture.has_end_marker:
+            return
+        start, room = match.end(), room - len(picture.segments)
 
 
 def _walk(data: bytes, start: int, room: int) -> Picture:

@@ -3,6 +3,7 @@
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from .._errors import ChecksumError, FormatError
@@ -12,7 +13,7 @@ from .coefficients import ReadPicture, read_picture, tables_of
 from .errors import DamagedJpeg, NotRepackable
 from .frame import Blocks, Frame
 from .layout import Layout, Table, layout_of
-from .markers import Picture, Segment, Span, find_pictures
+from .markers import Picture, Segment, Span, consecutive_pictures, find_pictures
 from .remainder import Copy
 from .scans import write_scan
 
@@ -52,7 +53,7 @@ def join(views: Sequence[View], entries: Mapping[str, bytes]) -> bytes:
     crc, notes, skeleton = remainder.unpack(entries, views[0].frame)
     edits: dict[Span, bytes] = {}
     try:
-        layouts = [layout_of(picture) for picture in find_pictures(skeleton)]
+        layouts = [layout_of(picture) for picture in islice(consecutive_pictures(skeleton), len(views))]
         fits = [layout.frame.block_shapes for layout in layouts] == [
             view.frame.block_shapes for view in views
         ]

@@ -1,4 +1,4 @@
-// The bindings of the reader and the writer of JPEG scans. gpucodec/_jpeg/scans.py calls them.
+// The bindings of the reader and the writer of JPEG scans. gpucodec/_jpeg/scans/ calls them.
 
 #include "../huffman/scan.h"
 #include "bindings.h"
