@@ -47,7 +47,7 @@ class GuessCoder:
     """Offers cells one by one until one is right. `refused` has those that are known to be wrong."""
 
     def __init__(self, side: Side, alphabet: Alphabet) -> None:
-        self._side = side
+        self._side, self._colours = side, not alphabet.entries
         self.strangers = StrangerCoder(side, alphabet)
         self.unlike = 0
         """The cells so far that equalled none of their neighbours."""
@@ -61,15 +61,15 @@ class GuessCoder:
     def by_patterns(self, rows: Rows, x: int, refused: Sequence[int]) -> int:
         """Offers first what followed the same neighbours before: many of them, and then a few."""
         own, up, down, hints = rows
-        wide = vertical = mix(0, up[x], down[x])
-        for place in (x - 1, x + 1, x + 2):
-            wide = mix(wide, up[place], down[place])
-        wide = mix(mix(wide, hints[0][x], hints[0][x + 1]), hints[1][x], hints[2][x])
-        hashes = mix(wide, own[x - 2], own[x - 1]), mix(vertical, 0, own[x - 1])
+        known = mix(0, hints[1][x], hints[2][x])
+        for row, place in ((up, x - 1), (up, x + 1), (down, x - 1), (down, x + 1), (hints[0], x)):
+            known = mix(known, row[place + 1], row[place])
+        hashes = mix(known, own[x - 2], own[x - 1]), mix(mix(0, up[x], down[x]), 0, own[x - 1])
+        slots = (0, known >> 49 ^ hashes[0] >> 61), (1, hashes[1] >> 51)
         tried: list[int] = []
         by_wide = False
         for order, key in enumerate(hashes):
-            cell, check, hits = self._patterns.get((order, key >> 49), (0, 0, 0))
+            cell, check, hits = self._patterns.get(slots[order], (0, 0, 0))
             if check != key & 0xFFFF | 1 or cell in refused or cell in tried:
                 continue
             like = _likeness(rows.neighbours(x), cell)
@@ -82,12 +82,12 @@ class GuessCoder:
             cell = self.by_neighbours(rows, x, [*refused, *tried])
         self._streak = (2 * self._streak + by_wide) & 3
         for order in range(1 if by_wide else 2):
-            self._remember(order, hashes[order], cell)
+            self._remember(slots[order], hashes[order], cell)
         return cell
 
-    def _remember(self, order: int, key: int, cell: int) -> None:
+    def _remember(self, slot: tuple[int, int], key: int, cell: int) -> None:
         """A cell that has been right twice survives one mistake."""
-        slot, new = (order, key >> 49), _Pattern(cell, key & 0xFFFF | 1, 0)
+        new = _Pattern(cell, key & 0xFFFF | 1, 0)
         old = self._patterns.get(slot)
         if old and old.check == new.check:
             if old.cell == cell:
@@ -98,12 +98,16 @@ class GuessCoder:
 
     def by_neighbours(self, rows: Rows, x: int, refused: Sequence[int]) -> int:
         near, truth = rows.neighbours(x), rows.own[x]
-        up, down, left, *_, up_left, down_left = near
+        up, down = near[:2]
         mood = bool(refused), self._strange, up == down
-        for place, cell in enumerate(near):
-            if cell in refused or cell in near[:place]:
-                continue
-            if self._side.fine_bit(("neighbour", place, mood), _likeness(near, cell), truth == cell):
+        offers = [(place, cell) for place, cell in enumerate(near) if cell not in (*refused, *near[:place])]
+        # Colours that are like no neighbour come in patches, where one decision spares a row of wrong offers.
+        is_asked = self._colours and self._strange and offers
+        if is_asked and not self._side.bit(("any", bool(refused), _likeness(near, up)), truth in near):
+            offers = []
+        for place, cell in offers:
+            close = not self._colours and min(abs(cell - up), abs(cell - down)) <= 1
+            if self._side.fine_bit(("neighbour", place, mood, close), _likeness(near, cell), truth == cell):
                 self._strange = False
                 return cell
         self.unlike += 1
@@ -112,7 +116,5 @@ class GuessCoder:
         is_new = last not in near and last not in refused
         self._strange = not (is_new and self._side.bit(("last", mood), truth == last))
         if self._strange:
-            last = self._last_strangers[slot] = self.strangers.code(
-                truth, (up, down, left, up_left, down_left)
-            )
+            last = self._last_strangers[slot] = self.strangers.code(truth, near)
         return last

@@ -8,7 +8,7 @@ from .strangers import Alphabet
 
 _WEIGHTS = (2, 6, 2, 0, 2, 7, 3, 0, -1, 1, -1, -1, -1), (2, 6, 2, 0, 2, 5, 2, 0, 6, 1, -3, -3, 0)
 _NEUTRAL = 6, 7
-_ONE_IN_EIGHT: Odds = -(3 << 21), 3
+_ONE_IN_EIGHT: Odds = -(3 << 21), 1
 
 
 @cache

@@ -29,7 +29,7 @@ def wrapped(number: int, bits: int) -> int:
 
 def _predict(near: Sequence[int]) -> tuple[int, int, int]:
     """A value, how much the neighbours vary, and to which side of the value they lean."""
-    up, down, left, up_left, down_left = near
+    up, down, left, *_, up_left, down_left = near
     upper, lower = left - up_left, left - down_left
     value = sorted([(up + down) >> 1, up + upper, down + lower])[1]
     activity = (abs(up - down) + abs(upper) + abs(lower)).bit_length()
@@ -38,7 +38,7 @@ def _predict(near: Sequence[int]) -> tuple[int, int, int]:
 
 
 class StrangerCoder:
-    """Predicts a cell from those up, down, left, up left and down left of it, and codes the difference."""
+    """Predicts a cell from five of its eight neighbours, and codes the difference."""
 
     def __init__(self, side: Side, alphabet: Alphabet) -> None:
         self._side, self._alphabet = side, alphabet
@@ -54,7 +54,8 @@ class StrangerCoder:
         value, activity, lean = _predict(near)
         last = self._alphabet.entries - 1
         start = min(max(value, 0), last)
-        return min(max(start + self._side.number(("index", activity, lean), 16, truth - start), 0), last)
+        context = "index", activity, lean, start - 1 in near, start in near, start + 1 in near
+        return min(max(start + self._side.number(context, 16, truth - start), 0), last)
 
     def _colour(self, truth: int, near: Sequence[int]) -> int:
         """A colour's bytes are coded from the lowest. After each, the last colour to begin so is offered."""

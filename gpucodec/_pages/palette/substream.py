@@ -54,7 +54,7 @@ def _code_corners(coder: RowCoder, truths: Sequence[int]) -> Array:
     """Codes the pictures of one cell that come before the first pass."""
     corners = [0]
     for truth in truths:
-        corners.append(coder.guesses.strangers.code(truth, corners[-1:] * 5))
+        corners.append(coder.guesses.strangers.code(truth, corners[-1:] * 8))
     return np.array(corners[1:], np.uint32).reshape(-1, 1, 1)
 
 
@@ -101,9 +101,9 @@ def _write_cells(writer: Writer, alphabet: Alphabet, whole: Array) -> list[int]:
         if cells.shape[1] > 1:
             coder.restless = coder.guesses.unlike = 0
             _code_pass(writer, coder, cells, not alphabet.entries, _is_worth_linking(cells), patterns)
-            # Patterns are slow. They pay where neighbours often fail, unless that is so often as to mean noise.
+            # Patterns are slow. They pay where neighbours often fail, but not so often as to mean noise.
             restless, unlike = coder.restless, coder.guesses.unlike
-            patterns = restless > 12000 and 2 * unlike < restless < 12 * unlike
+            patterns = restless > 12000 and 2 * unlike < restless < 8 * unlike
         ends.append(writer.certain())
     return ends
 

@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cstring>
 
-#include "../geometry.h"
 #include "../memory.h"
+#include "block.h"
 
 namespace gpc::palette {
 
@@ -44,44 +44,36 @@ class Cells {
   Scratch memory_;
 };
 
-// Exchanges the blocks of `bits` bits that lie across the diagonal of two rows.
-GPC_INLINE void swap_across(Word& upper, Word& lower, int bits, Word mask) {
-  const Word change = (upper >> bits ^ lower) & mask;
-  upper ^= change << bits;
-  lower ^= change;
-}
-
-// Transposes 8x8 cells.
+// Transposes a square that is one block wide. Each round moves one bit of a cell's row to its column.
 template <class Cell>
-GPC_INLINE void transpose_block(const Cell* from, std::ptrdiff_t from_stride, Cell* to,
-                                std::ptrdiff_t to_stride) {
-  if constexpr (sizeof(Cell) == 1) {
-    Word rows[8];
-    for (int y = 0; y < 8; ++y) rows[y] = load_word(from + y * from_stride);
-    for (int y : {0, 1, 2, 3}) swap_across(rows[y], rows[y + 4], 32, 0x00000000ffffffff);
-    for (int y : {0, 1, 4, 5}) swap_across(rows[y], rows[y + 2], 16, 0x0000ffff0000ffff);
-    for (int y : {0, 2, 4, 6}) swap_across(rows[y], rows[y + 1], 8, 0x00ff00ff00ff00ff);
-    for (int y = 0; y < 8; ++y) std::memcpy(to + y * to_stride, &rows[y], 8);
-  } else {
-    for (int x = 0; x < 8; ++x)
-      for (int y = 0; y < 8; ++y) to[x * to_stride + y] = from[y * from_stride + x];
+GPC_INLINE void transpose_square(const Cell* from, std::ptrdiff_t from_stride, Cell* to,
+                                 std::ptrdiff_t to_stride) {
+  constexpr int kSide = Block<Cell>::kLanes;
+  std::array<Block<Cell>, kSide> rows;
+  for (int y = 0; y < kSide; ++y) rows[y] = Block<Cell>(from + y * from_stride);
+  for (int round = 0; 1 << round < kSide; ++round) {
+    const auto before = rows;
+    for (int y = 0; y < kSide / 2; ++y)
+      Block<Cell>::interleave(before[y], before[y + kSide / 2], rows[2 * y], rows[2 * y + 1]);
   }
+  for (int y = 0; y < kSide; ++y) rows[y].store(to + y * to_stride);
 }
 
 template <class Cell>
 void transpose(const Cell* from, std::ptrdiff_t from_stride, int height, int width, Cell* to,
                std::ptrdiff_t to_stride) {
-  if (height < 8 || width < 8) {
+  constexpr int kSide = Block<Cell>::kLanes;
+  if (height < kSide || width < kSide) {
     for (int y = 0; y < height; ++y)
       for (int x = 0; x < width; ++x) to[x * to_stride + y] = from[y * from_stride + x];
     return;
   }
-  constexpr int kBand = 64;  // so many rows at a time fill whole cache lines of the result
+  constexpr int kBand = 64 / sizeof(Cell);  // so many rows at a time fill whole cache lines of the result
   for (int top = 0; top < height; top += kBand) {
-    for (int column = 0; column < width; column += 8) {
-      for (int row = top; row < std::min(top + kBand, height); row += 8) {
-        const int y = std::min(row, height - 8), x = std::min(column, width - 8);  // the last blocks overlap
-        transpose_block(from + y * from_stride + x, from_stride, to + x * to_stride + y, to_stride);
+    for (int column = 0; column < width; column += kSide) {
+      for (int row = top; row < std::min(top + kBand, height); row += kSide) {
+        const int y = std::min(row, height - kSide), x = std::min(column, width - kSide);  // the last overlap
+        transpose_square(from + y * from_stride + x, from_stride, to + x * to_stride + y, to_stride);
       }
     }
   }

@@ -19,12 +19,13 @@ class GuessCoder {
   using enum Neighbours::Place;
 
  public:
-  GuessCoder(Side& side, Alphabet alphabet) : side_(side), strangers_(side, alphabet) {}
+  GuessCoder(Side& side, Alphabet alphabet)
+      : side_(side), colours_(!alphabet.entries), strangers_(side, alphabet) {}
 
   // The cells so far that equalled none of their neighbours.
   std::int64_t unlike = 0;
 
-  std::uint32_t code_stranger(std::uint32_t truth, const Corner& near) {
+  std::uint32_t code_stranger(std::uint32_t truth, const Neighbours& near) {
     return strangers_.code(truth, near);
   }
 
@@ -33,44 +34,58 @@ class GuessCoder {
     return static_cast<Cell>(offer_neighbours(Neighbours(rows, x), rows.own[x], refused, {}));
   }
 
-  // Offers first what followed the same neighbours before: many of them, and then a few.
+  // The hash of a cell's neighbours in the known rows. It decides the cache line of the wide pattern, which
+  // can so be fetched while the cells before it are coded.
   template <class Cell>
-  GPC_INLINE Cell code_by_patterns(const Rows<Cell>& rows, int x, Refused refused) {
+  GPC_INLINE Word look_ahead(const Rows<Cell>& rows, int x) {
     if (!patterns_) [[unlikely]]
       patterns_.emplace();
+    Word hash = mix(0, rows.hints[1][x], rows.hints[2][x]);
+    for (const Cell* pair :
+         {rows.up + x - 1, rows.up + x + 1, rows.down + x - 1, rows.down + x + 1, rows.hints[0] + x})
+      hash = mix(hash, pair[1], pair[0]);
+#ifdef __GNUC__
+    __builtin_prefetch(&(*patterns_)->wide[hash >> (64 - kWideBits)]);
+#endif
+    return hash;
+  }
+
+  // Offers first what followed the same neighbours before: many of them, and then a few.
+  template <class Cell>
+  GPC_INLINE Cell code_by_patterns(const Rows<Cell>& rows, int x, Word known, Refused refused) {
     PatternModel& model = **patterns_;
     const Neighbours near(rows, x);
-    const Word vertical = mix(0, rows.up[x], rows.down[x]);
-    Word wide = vertical;
-    for (int place : {x - 1, x + 1, x + 2}) wide = mix(wide, rows.up[place], rows.down[place]);
-    wide = mix(mix(wide, rows.hints[0][x], rows.hints[0][x + 1]), rows.hints[1][x], rows.hints[2][x]);
-    const Word hashes[] = {mix(wide, rows.own[x - 2], rows.own[x - 1]), mix(vertical, 0, rows.own[x - 1])};
-
+    const Cell truth = rows.own[x];
     Refused tried;
-    Pattern* slots[2];
-    std::uint32_t cell;
-    int order = 0;
-    for (; order < 2; ++order) {
-      const Pattern slot = *(slots[order] = &model.slots[order][hashes[order] >> (64 - kPatternBits)]);
-      cell = slot.cell;
-      if (slot.check != check_of(hashes[order]) || refused.has(cell) || tried.has(cell)) continue;
-      const int like = near.likeness(cell), kind = order + tried.count;
+    const auto is_right = [&](Pattern slot, Word hash, int kind) GPC_INLINE_LAMBDA {
+      if (slot.check != check_of(hash) || refused.has(slot.cell) || tried.has(slot.cell)) return false;
+      const int like = near.likeness(slot.cell);
       if (code_bit(side_, model.is_right[kind][slot.hits][streak_][like],
-                   model.is_right_parent[kind][slot.hits][streak_], rows.own[x] == cell)) {
+                   model.is_right_parent[kind][slot.hits][streak_], truth == slot.cell)) {
         if constexpr (Side::kIsEncoder) unlike += !like;
-        break;
+        return true;
       }
-      tried = {tried.count + 1, tried.count ? tried.first : cell, cell};
+      tried = {tried.count + 1, tried.count ? tried.first : slot.cell, slot.cell};
+      return false;
+    };
+    const Word wide_hash = mix(known, rows.own[x - 2], rows.own[x - 1]);
+    Pattern& wide = model.wide[known >> (64 - kWideBits) ^ wide_hash >> 61];
+    std::uint32_t cell = wide.cell;
+    const bool by_wide = is_right(wide, wide_hash, 0);
+    if (!by_wide) {
+      const Word hash = mix(mix(0, rows.up[x], rows.down[x]), 0, rows.own[x - 1]);
+      Pattern& narrow = model.narrow[hash >> (64 - kNarrowBits)];
+      cell = is_right(narrow, hash, 1 + tried.count) ? narrow.cell
+                                                     : offer_neighbours(near, truth, refused, tried);
+      remember(narrow, hash, cell);
     }
-    if (order == 2) cell = offer_neighbours(near, rows.own[x], refused, tried);
-    streak_ = (2 * streak_ + !order) & 3;
-    remember(*slots[0], hashes[0], cell);
-    if (order) remember(*slots[1], hashes[1], cell);
+    remember(wide, wide_hash, cell);
+    streak_ = (2 * streak_ + by_wide) & 3;
     return static_cast<Cell>(cell);
   }
 
  private:
-  static constexpr int kPatternBits = 15, kMemoryBits = 10;
+  static constexpr int kWideBits = 15, kNarrowBits = 13, kMemoryBits = 10;
 
   // The cell that last followed certain neighbours.
   struct Pattern {
@@ -79,10 +94,10 @@ class GuessCoder {
   };
   struct PatternModel {
     Odds is_right[3][4][4][256], is_right_parent[3][4][4];
-    Pattern slots[2][1 << kPatternBits];
+    alignas(64) Pattern wide[1 << kWideBits], narrow[1 << kNarrowBits];
   };
   struct NeighbourModel {
-    Odds is_right[2][8][4][256], is_right_parent[2][8][4], is_last[2][4];
+    Odds is_right[2][2][8][4][256], is_right_parent[2][2][8][4], is_any[2][128], is_last[2][4];
     std::uint32_t last_stranger[1 << kMemoryBits];
   };
 
@@ -107,11 +122,17 @@ class GuessCoder {
       if (each.count) closed |= near.likeness(each.first) | near.likeness(each.second);
     const bool late = refused.count || tried.count;
     const int mood = number_of(strange_, near[kUp] == near[kDown]);
+    // Colours that are like no neighbour come in patches, where one decision spares a row of wrong offers.
+    if (colours_ && strange_ && closed != 255 &&
+        !code_bit(side_, model.is_any[late][near.likeness(near[kUp]) >> 1], near.likeness(truth)))
+      closed = 255;
     while (closed != 255) {
       const int place = std::countr_one(closed);
       const unsigned like = near.likeness(near[place]);
-      if (code_bit(side_, model.is_right[late][place][mood][like], model.is_right_parent[late][place][mood],
-                   truth == near[place]))
+      const bool close =
+          !colours_ && std::min(near[place] - near[kUp] + 1, near[place] - near[kDown] + 1) <= 2;
+      if (code_bit(side_, model.is_right[close][late][place][mood][like],
+                   model.is_right_parent[close][late][place][mood], truth == near[place]))
         return strange_ = false, near[place];
       closed |= like;
     }
@@ -119,12 +140,12 @@ class GuessCoder {
     std::uint32_t& last = model.last_stranger[mix(0, near[kUp], near[kDown]) >> (64 - kMemoryBits)];
     const bool is_new = !near.likeness(last) && !refused.has(last) && !tried.has(last);
     strange_ = !(is_new && code_bit(side_, model.is_last[late][mood], truth == last));
-    if (strange_)
-      last = code_stranger(truth, {near[kUp], near[kDown], near[kLeft], near[kUpLeft], near[kDownLeft]});
+    if (strange_) last = code_stranger(truth, near);
     return last;
   }
 
   Side& side_;
+  bool colours_;
   StrangerCoder<Side> strangers_;
   Fresh<NeighbourModel> neighbours_;
   std::optional<Fresh<PatternModel>> patterns_;

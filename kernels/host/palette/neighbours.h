@@ -1,11 +1,6 @@
 // The known cells around those that are to be coded, and masks that compare them.
 #pragma once
 
-#if defined(__SSE2__) || defined(_M_X64)
-#include <emmintrin.h>
-#define GPC_SSE2
-#endif
-
 #include "cells.h"
 
 namespace gpc::palette {
@@ -29,6 +24,7 @@ class Neighbours {
     set(kUp, rows.up[x], rows.down[x], rows.own[x - 1], rows.hints[0][x]);
     set(kUpRight, rows.up[x + 1], rows.down[x + 1], rows.up[x - 1], rows.down[x - 1]);
   }
+  explicit Neighbours(std::uint32_t all) { std::ranges::fill(cells_, all); }
   GPC_INLINE std::uint32_t operator[](int place) const { return cells_[place]; }
 
   // A bit for each place that has this cell.

@@ -1,6 +1,7 @@
 // Codes a row of cells between two known rows, as in gpucodec/_pages/palette/rows.py.
 #pragma once
 
+#include "block.h"
 #include "guesses.h"
 
 namespace gpc::palette {
@@ -35,10 +36,11 @@ class RowCoder {
         stride_(round_up(longest_row, 4 * kBlock)),
         places_(stride_ * sizeof(int)),
         blocks_((stride_ / kBlock + 1) * sizeof(int)),
+        hashes_(stride_ * sizeof(Word)),
         others_(stride_ * sizeof(Cell)),
         contexts_(2 * stride_ * sizeof(std::uint16_t)) {
     model_->is_up = kFirstOdds;
-    std::ranges::fill(model_->is_third, Odds(-(3 << 21), 3));  // one in eight
+    std::ranges::fill(model_->is_third, Odds(-(3 << 21), 1));  // one in eight
   }
 
   GuessCoder<Side> guesses;
@@ -91,10 +93,14 @@ class RowCoder {
   }
 
   void code_with_patterns(const Rows<Cell> rows) {
+    const std::span<const int> places = find_restless<false>(rows);
+    Word* hash = hashes_.data<Word>();
+    for (const int x : places) *hash++ = guesses.look_ahead(rows, x);
+    hash = hashes_.data<Word>();
     int next = 0;
-    for (const int x : find_restless<false>(rows)) {
+    for (const int x : places) {
       if (next < x) code_calm<true>(rows, next, x);
-      rows.own[x] = guesses.code_by_patterns(rows, x, {});
+      rows.own[x] = guesses.code_by_patterns(rows, x, *hash++, {});
       next = x + 1;
     }
     code_calm<true>(rows, next, rows.width);
@@ -129,46 +135,53 @@ class RowCoder {
   // contexts of the cell's two decisions that does not depend on the row itself.
   template <bool kThirds>
   void describe(const Rows<Cell> rows) {
-    for (const int x : active_blocks_) {
-      const Cell *const up = rows.up + x, *const down = rows.down + x;
-      const Cell* const hints[] = {rows.hints[0] + x, rows.hints[1] + x, rows.hints[2] + x};
-      Cell others[kBlock];
-      std::uint16_t contexts[2][kBlock];
-      GPC_BLOCK_LOOP
-      for (int i = 0; i < kBlock; ++i) {
-        const Cell own_up = up[i];
-        const auto first_other = [own_up](Cell a, Cell b) GPC_INLINE_LAMBDA { return a != own_up ? a : b; };
-        const Cell other = others[i] = first_other(
-            down[i], first_other(up[i + 1], first_other(down[i + 1], first_other(up[i - 1], down[i - 1]))));
-        const Cell low = std::min(own_up, other), high = std::max(own_up, other);
-        // With thirds, a bit first says that a cell is at most `low`, and is then turned to face `own_up`.
-        const auto side = [&](Cell cell, Cell bit) GPC_INLINE_LAMBDA -> Cell {
-          return mask_if<Cell>(kThirds ? cell <= low : cell == own_up) & bit;
+    using B = Block<Cell>;
+    Cell* const others = others_.data<Cell>();
+    std::uint16_t* const contexts[] = {contexts_.data<std::uint16_t>(),
+                                       contexts_.data<std::uint16_t>() + stride_};
+    for (const int start : active_blocks_) {
+      Cell bytes[2][2][kBlock];  // the high and the low byte of each context
+      for (int i = 0; i < kBlock; i += B::kLanes) {
+        const int x = start + i;
+        const auto at = [x](const Cell* row, int offset) GPC_INLINE_LAMBDA { return B(row + x + offset); };
+        const Cell *const above = rows.up, *const below = rows.down;
+        const auto& [near, second, third] = rows.hints;
+        const B up = at(above, 0);
+        B other = at(below, -1);
+        const auto prefer = [&](B cell) GPC_INLINE_LAMBDA { other = (cell == up).choose(other, cell); };
+        prefer(at(above, -1)), prefer(at(below, 1)), prefer(at(above, 1)), prefer(at(below, 0));
+        other.store(others + x);
+        // With thirds, a bit first says that a cell is at most `low`, and is then turned to face `up`.
+        const B none = B::of(0), turn = kThirds ? (up <= other) == none : none;
+        const B low = turn.choose(other, up), high = turn.choose(up, other);
+        const auto side = [&](const Cell* row, int offset) GPC_INLINE_LAMBDA {
+          return kThirds ? at(row, offset) <= low : at(row, offset) == up;
         };
-        const Cell turn = mask_if<Cell>(kThirds && own_up != low);
-        const Cell lower =
-            (side(down[i - 1], 1) | side(down[i], 2) | side(down[i + 1], 4) | side(down[i + 2], 8) |
-             side(up[i - 1], 16) | side(up[i + 1], 64) | side(up[i + 2], 128)) ^
-            (turn & 255);
-        const Cell upper =
-            (side(hints[0][i], 1) | side(hints[0][i + 1], 2) | side(hints[1][i], 4) | side(hints[2][i], 8)) ^
-            (turn & 31);
-        contexts[0][i] = static_cast<std::uint16_t>(upper << 8 | lower);
+        (B::number_of(side(third, 0), side(second, 0), side(near, 1), side(near, 0)) ^ (turn & B::of(31)))
+            .store(bytes[0][0] + i);
+        (B::number_of(side(above, 2), side(above, 1), none, side(above, -1), side(below, 2), side(below, 1),
+                      side(below, 0), side(below, -1)) ^
+         (turn & B::of(255)))
+            .store(bytes[0][1] + i);
         if constexpr (kThirds) {
-          const auto third = [&](Cell cell, Cell bit) GPC_INLINE_LAMBDA -> Cell {
-            return ~(mask_if<Cell>(cell == low) | mask_if<Cell>(cell == high)) & bit;
+          const auto paired = [&](const Cell* row, int offset) GPC_INLINE_LAMBDA {
+            return (at(row, offset) == low) | (at(row, offset) == high);
           };
-          const Cell near = third(down[i - 1], 1) | third(down[i + 1], 2) | third(up[i - 1], 4) |
-                            third(up[i + 1], 8) | third(hints[0][i], 16) |
-                            (mask_if<Cell>(down[i] == own_up) & 32) | third(down[i + 2], 64) |
-                            third(up[i + 2], 64) | third(hints[0][i + 1], 64) | third(hints[1][i], 128) |
-                            third(hints[2][i], 128);
-          contexts[1][i] = static_cast<std::uint16_t>(std::min<Cell>(high - low, 3) << 8 | near);
+          (high - low <= B::of(3)).choose(high - low, B::of(3)).store(bytes[1][0] + i);
+          B::number_of(paired(second, 0) & paired(third, 0),
+                       paired(below, 2) & paired(above, 2) & paired(near, 1), at(below, 0) == up,
+                       paired(near, 0), paired(above, 1), paired(above, -1), paired(below, 1),
+                       paired(below, -1))
+              .store(bytes[1][1] + i);
         }
       }
-      std::memcpy(others_.data<Cell>() + x, others, sizeof others);
-      for (int k = 0; k <= kThirds; ++k)
-        std::memcpy(contexts_.data<std::uint16_t>() + k * stride_ + x, contexts[k], sizeof contexts[k]);
+      for (int k = 0; k <= kThirds; ++k) {
+        std::uint16_t joined[kBlock];
+        GPC_BLOCK_LOOP
+        for (int i = 0; i < kBlock; ++i)
+          joined[i] = static_cast<std::uint16_t>(bytes[k][0][i] << 8 | bytes[k][1][i]);
+        std::memcpy(contexts[k] + start, joined, sizeof joined);
+      }
     }
   }
 
@@ -230,7 +243,7 @@ class RowCoder {
       if (refused.count && entries_ == 2)
         own[x] = left ^ 1;
       else if (kPatterns)
-        own[x] = guesses.code_by_patterns(rows, x, refused);
+        own[x] = guesses.code_by_patterns(rows, x, guesses.look_ahead(rows, x), refused);
       else
         own[x] = guesses.code_by_neighbours(rows, x, refused);
     }
@@ -257,7 +270,7 @@ class RowCoder {
   Side& side_;
   int entries_;
   int stride_;
-  Scratch places_, blocks_, others_, contexts_;  // of the current row
+  Scratch places_, blocks_, hashes_, others_, contexts_;  // of the current row
   std::span<const int> active_blocks_;
   Fresh<Model> model_;
 };

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "decisions.h"
+#include "neighbours.h"
 
 namespace gpc::palette {
 
@@ -18,17 +19,14 @@ GPC_INLINE Word mix(Word hash, Word high, Word low) {
   return hash ^ hash >> 32;
 }
 
-// The neighbours from which a number is predicted.
-struct Corner {
-  std::uint32_t up, down, left, up_left, down_left;
-};
-
 template <class Side>
 class StrangerCoder {
+  using enum Neighbours::Place;
+
  public:
   StrangerCoder(Side& side, Alphabet alphabet) : side_(side), alphabet_(alphabet) {}
 
-  std::uint32_t code(std::uint32_t truth, const Corner& near) {
+  std::uint32_t code(std::uint32_t truth, const Neighbours& near) {
     return alphabet_.entries ? code_index(truth, near) : code_colour(truth, near);
   }
 
@@ -48,9 +46,9 @@ class StrangerCoder {
     Recent recent[3][1 << kRecentBits];
   };
 
-  GPC_INLINE static Prediction predict(const Corner& near, auto part) {
-    const int up = part(near.up), down = part(near.down), left = part(near.left);
-    const int upper = left - part(near.up_left), lower = left - part(near.down_left);
+  GPC_INLINE static Prediction predict(const Neighbours& near, auto part) {
+    const int up = part(near[kUp]), down = part(near[kDown]), left = part(near[kLeft]);
+    const int upper = left - part(near[kUpLeft]), lower = left - part(near[kDownLeft]);
     const int value =
         std::clamp((up + down) >> 1, std::min(up + upper, down + lower), std::max(up + upper, down + lower));
     const int activity = bits_of(std::abs(up - down) + std::abs(upper) + std::abs(lower));
@@ -58,18 +56,21 @@ class StrangerCoder {
     return {value, std::min(activity, kActivities - 1), (lean > 0) + (lean >= 0)};
   }
 
-  std::uint32_t code_index(std::uint32_t truth, const Corner& near) {
+  std::uint32_t code_index(std::uint32_t truth, const Neighbours& near) {
     const Prediction guess = predict(near, [](std::uint32_t cell) { return static_cast<int>(cell); });
     const int last = alphabet_.entries - 1, start = std::clamp(guess.value, 0, last);
-    const Word step = code_number(side_, index_step_[guess.activity][guess.lean], Word{truth} - start);
+    const int offered =
+        number_of(near.likeness(start) != 0, near.likeness(start + 1) != 0, near.likeness(start - 1) != 0);
+    const Word step =
+        code_number(side_, (*index_step_)[guess.activity][guess.lean][offered], Word{truth} - start);
     return std::clamp(start + static_cast<int>(step), 0, last);
   }
 
   // A colour's bytes are coded from the lowest. After each, the last colour that began so is offered.
-  std::uint32_t code_colour(std::uint32_t truth, const Corner& near) {
+  std::uint32_t code_colour(std::uint32_t truth, const Neighbours& near) {
     if (!colours_) colours_.emplace();
     ColourModel& model = **colours_;
-    std::uint32_t cell = 0, refused = near.up;
+    std::uint32_t cell = 0, refused = near[kUp];
     Recent* offers[3];
     int error = 0, surprise = 0, channel = 0;
     for (; channel < alphabet_.channels; ++channel) {
@@ -109,7 +110,7 @@ class StrangerCoder {
 
   Side& side_;
   Alphabet alphabet_;
-  NumberOdds<16> index_step_[kActivities][3] = {};
+  Fresh<std::array<NumberOdds<16>[3][8], kActivities>> index_step_;
   std::optional<Fresh<ColourModel>> colours_;
   int recalls_ = 0;  // whether each of the last two colours was found by its first byte
 };

@@ -39,8 +39,8 @@ void code_corners(RowCoder<Cell, Side>& coder, Cells<Cell>& cells) {
   Cell last = 0;
   for (int picture = 0; picture < cells.pictures; ++picture) {
     Cell& cell = *cells.row(picture, 0);
-    const Corner near{last, last, last, last, last};
-    last = cell = static_cast<Cell>(coder.guesses.code_stranger(Side::kIsEncoder ? cell : 0, near));
+    last = cell =
+        static_cast<Cell>(coder.guesses.code_stranger(Side::kIsEncoder ? cell : 0, Neighbours(last)));
   }
 }
 
@@ -117,7 +117,7 @@ std::vector<std::size_t> write_cells(Writer& writer, Alphabet alphabet, Cells<Ce
       code_pass(writer, coder, cells, is_worth_linking(cells), patterns);
       // Patterns are slow. They pay where neighbours often fail, unless that is so often as to mean noise.
       const std::int64_t restless = coder.restless, unlike = coder.guesses.unlike;
-      patterns = restless > 12000 && 12 * unlike > restless && 2 * unlike < restless;
+      patterns = restless > 12000 && 8 * unlike > restless && 2 * unlike < restless;
     }
     ends.push_back(writer.certain());
   }

@@ -45,30 +45,35 @@ void write_rows(const Pixels& out, auto write) {
   }
 }
 
-// Blocks of equal cells, which are most of a mask, are copied from the block before them.
+// Calls `put(cell, to)` for a row's pixels. Blocks of equal cells, which are most of a mask, are copied.
 template <class Cell>
-GPC_INLINE void look_up_row(const Cell* cells, int width, const std::uint8_t* table, auto size,
-                            std::uint8_t* to) {
+GPC_INLINE void paint_row(const Cell* cells, int width, auto size, std::uint8_t* to, auto put) {
   constexpr int kBlock = 16;
-  const auto look_up = [&](int x)
-                           GPC_INLINE_LAMBDA { std::memcpy(to + x * size, table + cells[x] * size, size); };
   int x = 0;
   if constexpr (!std::is_same_v<decltype(size), std::size_t>) {
     std::uint8_t block[kBlock * size] = {};
     std::int64_t held = -1;
     for (; x + kBlock <= width; x += kBlock) {
-      if (std::memcmp(cells + x, cells + x + 1, kBlock * sizeof(Cell))) {
-        for (int i = 0; i < kBlock; ++i) look_up(x + i);
+      Word changes = 0;
+      for (int i = 0; i < kBlock; i += sizeof(Word) / sizeof(Cell))
+        changes |= load_word(cells + x + i) ^ load_word(cells + x + i + 1);
+      if (changes) {
+        for (int i = x; i < x + kBlock; ++i) put(cells[i], to + i * size);
         continue;
       }
       if (held != cells[x]) {
         held = cells[x];
-        for (int i = 0; i < kBlock; ++i) std::memcpy(block + i * size, table + held * size, size);
+        for (int i = 0; i < kBlock; ++i) put(cells[x], block + i * size);
       }
       std::memcpy(to + x * size, block, sizeof block);
     }
   }
-  for (; x < width; ++x) look_up(x);
+  for (; x < width; ++x) put(cells[x], to + x * size);
+}
+
+// A colour's cell has green in its lowest byte, since that predicts the others best.
+constexpr std::size_t colour_shift(std::size_t channel, std::size_t channels) {
+  return 8 * (channels > 2 && channel < 2 ? 1 - channel : channel);
 }
 
 // An unsigned number that rises with the sample's value.
@@ -171,8 +176,8 @@ Table Census::index(Cells<Cell>& cells) const {
 void Census::colour(Cells<std::uint32_t>& cells) const {
   std::vector<std::uint32_t> by_entry(entries());
   for (std::size_t entry = 0; entry < by_entry.size(); ++entry) {
-    std::memcpy(&by_entry[entry], &values_[entry * type_.size()], type_.size());
-    by_entry[entry] = green_first(by_entry[entry], type_.channels);
+    for (std::size_t at = 0, size = type_.size(); at < size; ++at)
+      by_entry[entry] |= std::uint32_t{values_[entry * size + at]} << colour_shift(at, size);
   }
   spread(by_entry, cells);
 }
@@ -183,15 +188,15 @@ void paint(const Cells<Cell>& cells, int picture, int y, int x, std::span<const 
   with_size(out.type.size(), [&](auto size) {
     write_rows(out, [&](int own_picture, int own_y, std::uint8_t* to) {
       const Cell* const row = cells.row(picture + own_picture, y + own_y) + x;
-      const int width = out.width;
-      if constexpr (sizeof(Cell) < 4) {
-        look_up_row(row, width, table.data(), size, to);
-      } else {
-        for (int i = 0; i < width; ++i) {
-          const std::uint32_t bytes = green_first(row[i], static_cast<int>(size));
-          std::memcpy(to + i * size, &bytes, std::min<std::size_t>(size, sizeof bytes));
-        }
-      }
+      paint_row(row, out.width, size, to,
+                [size, entries = table.data()](Cell cell, std::uint8_t* pixel) GPC_INLINE_LAMBDA {
+                  if constexpr (sizeof(Cell) < 4) {
+                    std::memcpy(pixel, entries + cell * size, size);
+                  } else {
+                    for (std::size_t at = 0; at < std::min<std::size_t>(size, 4); ++at)
+                      pixel[at] = static_cast<std::uint8_t>(cell >> colour_shift(at, size));
+                  }
+                });
     });
   });
 }

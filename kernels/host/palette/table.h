@@ -46,11 +46,6 @@ class Census {
   std::size_t run_count_ = 0;
 };
 
-// A colour's cell has green in its lowest byte, since that predicts the others best. This is its own inverse.
-inline std::uint32_t green_first(std::uint32_t bytes, int channels) {
-  return channels < 3 ? bytes : (bytes & 0xffff0000) | (bytes & 255) << 8 | (bytes >> 8 & 255);
-}
-
 // Fills `out` from the cells from this picture, row and column on. Cells of four bytes are colours.
 template <class Cell>
 void paint(const Cells<Cell>& cells, int picture, int y, int x, std::span<const std::uint8_t> table,
