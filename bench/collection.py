@@ -1,4 +1,4 @@
-"""`python -m bench.collection`: compress beside its bound, on Dask, and from few files to many."""
+"""`python -m bench.collection`: compress on each kind of source, on Dask, and on many files."""
 
 import argparse
 import json
@@ -8,9 +8,11 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import warnings
 import weakref
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -24,6 +26,7 @@ from .report import Target, cores, machine, print_table, print_targets
 from .timing import Timer
 
 _SMALL_SIDE = 32
+_KINDS = ("kodak", "jpegs", "cameras", "masks", "depth", "flat", "screens")
 
 # A process of its own for each run, whose peak is then the run's alone.
 _MEASURE = """
@@ -103,6 +106,35 @@ def _throughput(files: Sequence[bytes], count: int, scratch: Path, timer: Timer)
     ]
 
 
+def _kinds(folder: Path, scratch: Path) -> list[Target]:
+    """Default copies beside their sources, and the masks among photographs under a target."""
+    mixed, rows = scratch / "mixed", []
+    for name in _KINDS:
+        shutil.copytree(folder / name, mixed / name, copy_function=shutil.copyfile)
+        (mixed / name).chmod(0o700)
+        totals = _Run(mixed, include=f"{name}/*").summary
+        ratio = totals.bytes_out / totals.bytes_in
+        grown = sum(each["grown"] for each in totals.formats.values())
+        rows.append((name, totals.counts["written"], f"{totals.bytes_in:,}", f"{ratio:.3f}", grown))
+    print_table("Default copies", ("folder", "files", "bytes", "copies / sources", "files that grew"), rows)
+    with warnings.catch_warnings(action="ignore"):
+        run = _Run(mixed, include=["kodak", "jpegs", "masks"], bpp=1)
+    copies = [path.read_bytes() for path in (run.folder / "masks").iterdir()]
+    exact = sum(gpucodec.info(copy).exact for copy in copies) / len(list((mixed / "masks").iterdir()))
+    return [Target("masks that are exact after --bpp 1", 100 * exact, "at least", 100, "%")]
+
+
+def _choosing(files: Sequence[bytes], scratch: Path, repeats: int) -> list[Target]:
+    """What the default's choice of a transform adds to the CPU time on photographs, on one thread."""
+    source = _fill(scratch / "few", files, 2 * len(files))[0].parent
+    timed = Timer(4 * repeats + 1, cpu_time=True).race(
+        {name: partial(_Run, source, transform=name, threads=1) for name in ("auto", "cdf53")}
+    )
+    chosen, named = timed["auto"], timed["cdf53"]
+    assert chosen.result.summary.bytes_out == named.result.summary.bytes_out
+    return [Target("compress of photographs, choosing / told", chosen.seconds / named.seconds, "under", 1.05)]
+
+
 def _measure(source: Path, count: int, shards: str) -> tuple[float, float]:
     """Seconds a file, without Python's start, and the peak of resident memory."""
     with tempfile.TemporaryDirectory(dir=source.parent) as out:
@@ -156,6 +188,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     print(f"{machine('imagecodecs', 'distributed')}; {timer}. The photographs are Kodak's, repeated.\n")
     targets = []
     with tempfile.TemporaryDirectory(dir=arguments.scratch) as scratch:
+        targets += _kinds(arguments.images, Path(scratch))
+        targets += _choosing(files, Path(scratch), arguments.repeats)
         if arguments.photos:
             targets += _throughput(files, arguments.photos, Path(scratch), timer)
         if arguments.small:
