@@ -27,30 +27,39 @@ def instrument():
 
 
 def repaired(data):
-    """A file with right lengths and CRCs. Bytes 1 to 3 are its flags and the sizes of pages and metadata."""
+    """A file with right lengths and CRCs.
+
+    Bit 6 of byte 0 chooses format version 2. Bytes 1 to 3 are the flags and the sizes of pages and metadata.
+    """
+    version = 2 if data[0] & 64 else 1
     flags, pages_size, metadata_size = data[1:4]
     pages, rest = data[4 : 4 + pages_size], data[4 + pages_size :]
     tail, payload = checkpoints.with_crc(rest[:metadata_size]) * bool(flags & 4), rest[metadata_size:]
     lengths = varint.pack(len(payload)) + varint.pack(len(tail)) * bool(tail)
-    return b"".join([header_of(bytes([flags]) + lengths + pages), *checkpoints.seal(payload), tail])
+    return b"".join([header_of(bytes([flags]) + lengths + pages, version), *checkpoints.seal(payload), tail])
 
 
 def header(data):
     if len(data) < 4:
         return
     choice, limit = data[0], {"max_samples": 1 << 14}
-    stream = data[1:] if choice == 255 else repaired(data)
+    file = data[1:] if choice == 255 else repaired(data)
     with contextlib.suppress(gpucodec.Error):
-        info = gpucodec.info(stream)
+        info = gpucodec.info(file)
         assert info.bpp > 0
         index = choice % len(info.pages) if len(info.pages) > 1 else None
         region = (slice(1, None), slice(None, -1)) if choice & 8 else None
-        array = gpucodec.decode(stream, index=index, reduce=choice & 7, region=region, partial=True, **limit)
+        array = gpucodec.decode(file, index=index, reduce=choice & 7, region=region, partial=True, **limit)
         assert array.dtype == info.pages[index or 0].dtype
         if choice & 16:
-            assert gpucodec.info(gpucodec.truncate(stream, size=len(stream) - 3)).size <= len(stream) - 3
+            assert gpucodec.info(gpucodec.truncate(file, size=len(file) - 3)).size <= len(file) - 3
         if choice & 32:
-            gpucodec.transcode(stream, entropy="raw" if info.entropy == "context" else "context", **limit)
+            gpucodec.transcode(file, entropy="raw" if info.entropy == "context" else "context", **limit)
+        if choice & 128 and info.transform == "jpeg":
+            gpucodec.to_jpeg(file, **limit)
+        elif choice & 128:
+            assert info.palette is None or info.palette.ndim == 2
+            gpucodec.decode(file, index=index, indices=True, partial=True, **limit)
 
 
 def index(data):
