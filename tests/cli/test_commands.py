@@ -2,13 +2,15 @@ import contextlib
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from PIL import Image
-from support.image_files import contents, make, photos, pixels, png, samples, saved
+from support.image_files import contents, handmade_tiff, make, photos, pixels, png, samples, saved
+from support.scenes import scene
 from typer.testing import CliRunner
 
 import gpucodec
@@ -61,6 +63,33 @@ def test_verify_names_lossy_copies_and_does_not_call_them_exact():
     result = run("verify out --against src")
     assert "lossy: sub/b.png" in result.stderr
     assert "not all are exact" in result.stdout
+
+
+def test_the_summary_has_each_type_of_source_and_says_what_grew_and_what_was_dropped(here):
+    photo, gray = scene(96, 128), {256: 6, 257: 4, 258: 8, 262: 1}
+    tiff = handmade_tiff([bytes(range(24))], gray, gap=b"a microscope's notes" * 20)
+    make(here / "mixed", {"a.jpg": saved(photo, "JPEG"), "b.webp": saved(photo, "WEBP"), "c.tif": tiff})
+    result = run("compress mixed out")
+    for kind in ("JPEG", "WebP", "TIFF"):
+        assert re.search(rf"{kind} +1 file .* in .* out .*% +1 exact", result.stdout)
+    assert re.search("grew larger, and so did the collection. --no-grow", result.stdout)
+    assert "Dropped from 1 file" in result.stdout
+    assert "dropped: c.tif" in result.stderr
+    assert "loses what was dropped" in run("verify out --against mixed").stdout
+    assert "gives its bytes back" in run("verify out --against mixed --include *.jpg").stdout
+    assert "grew" not in run("compress mixed kept --no-grow").stdout
+    assert "b.webp" in run("info kept").stdout
+
+
+def test_patterns_may_be_repeated_and_originals_gives_a_jpeg_back(here):
+    make(here, {"src/c.jpg": saved(scene(96, 128), "JPEG"), "src/d.png": png(3), "src/e.png": png(4)})
+    line = "--bpp 2 --exact *.jpg --exact sub --include *.png --include c.* --exclude d.* --exclude e.*"
+    run(f"compress src out {line}")
+    exact = {name: gpucodec.info(data).exact for name, data in contents("out").items()}
+    assert exact == {"a.png.gpc": False, "c.jpg.gpc": True, "sub/b.png.gpc": True}
+    assert "--originals" in run("decompress out pixels").stderr
+    run("decompress out back --originals")
+    assert contents("back")["c.jpg"] == contents("src")["c.jpg"]
 
 
 def test_a_folder_with_nothing_to_work_on_gives_a_warning():
@@ -143,6 +172,9 @@ def test_info_describes_one_file_and_fails_for_a_cut_or_foreign_one(here):
         ("compress nowhere://a out", "nowhere://a"),
         ("decompress src/a.png a.jpg", ".png, .tif or .npy"),
         ("decompress src out --reduce -1", "reduce"),
+        ("decompress src out --originals --bpp 1", "whole files"),
+        ("compress src out --include /", "patterns such as"),
+        ("verify src --exclude x", "need --against"),
         ("truncate src out", "--bpp or --size"),
         ("transcode src out", "--entropy"),
         ("verify src --against src", "itself"),

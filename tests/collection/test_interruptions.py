@@ -187,7 +187,7 @@ def test_when_the_last_worker_goes_the_job_says_so_and_goes_on_with_the_next(tmp
         monkeypatch.setattr(executors.DaskExecutor, "run", run_with_no_worker)
         warnings.showwarning = hear
         summary = gpucodec.compress_collection(src, tmp_path / "out", scheduler=client, backend="native")
-    assert summary.counts == {"written": 3}
+    assert (summary.stopped, summary.counts) == ("", {"written": 3})
     assert sum("last worker has gone" in each for each in said) == 1
 
 

@@ -17,6 +17,7 @@ from gpucodec import compress_collection as compress
 from gpucodec import decompress_collection as decompress
 from gpucodec._collection.commands import compress as compressing
 from gpucodec._collection.commands.coding import Coding
+from gpucodec._collection.running.batch import BatchContext
 from gpucodec._collection.storage.selection import Patterns
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(files failed|--originals)")
@@ -116,6 +117,48 @@ def test_a_rerun_replaces_an_older_releases_large_copies_and_no_others(
     assert contents(out) == contents(tmp_path / "fresh")
     monkeypatch.setattr(compressing, "encode_batch", None)
     assert compress(src, out, **target).counts == {"unchanged": 3}
+
+
+def test_a_rerun_reads_no_pixel_of_a_finished_photograph(tmp_path, out, monkeypatch):
+    src = make(tmp_path / "src", {"a.png": saved(PHOTO), "b.tif": saved(PHOTO, "TIFF"), "c.jpg": JPEG})
+    compress(src, out)
+    monkeypatch.setattr(BatchContext, "read_image", None)
+    monkeypatch.setattr(compressing, "repack", None)
+    assert compress(src, out).counts == {"unchanged": 3}
+
+
+def test_a_rerun_replaces_the_copy_of_a_tiff_that_an_older_release_misread(tmp_path, out, monkeypatch):
+    tifffile.imwrite(tmp_path / "dem.tif", PHOTO[..., 0], extratags=[(42113, "s", 0, "255")])
+    read = BatchContext.read_image
+
+    def misread(*arguments):
+        image = read(*arguments)
+        image.pages[0].array[-1] = 0
+        return image
+
+    with monkeypatch.context() as older:
+        older.setattr(BatchContext, "read_image", misread)
+        compress(tmp_path / "dem.tif", out)
+    assert compress(tmp_path / "dem.tif", out).counts == {"replaced": 1}
+    assert verify(out, tmp_path / "dem.tif").counts == {"exact": 1}
+
+
+def test_a_long_palette_with_equal_entries_is_kept_in_any_form(tmp_path, out):
+    image = Image.fromarray(CLASSES)
+    image.putpalette(np.repeat(np.arange(256) // 2, 3).tolist())
+    src = make(tmp_path / "src", {"m.png": saved(image)})
+    assert compress(src, out).fidelities == verify(out, src).fidelities == {"exact": 1}
+    assert np.array_equal(gpucodec.decode(stored(out)["m.png.gpc"], indices=True), CLASSES)
+
+
+def test_a_mask_that_loses_its_values_or_its_indices_to_a_target_is_named(tmp_path, out):
+    image = Image.fromarray(CLASSES)
+    image.putpalette(np.random.default_rng(0).bytes(768))
+    src = make(tmp_path / "src", {"m.png": saved(image)})
+    for size, loss in ((130, "changes its values"), (700, "indices are lost")):
+        with pytest.warns(UserWarning, match="--exact"):
+            compress(src / "m.png", out, size=size, report=tmp_path / "report")
+        assert loss in json.loads((tmp_path / "report").read_text())["message"]
 
 
 def test_the_stamp_covers_the_options_as_it_did_in_the_first_release():

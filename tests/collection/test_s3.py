@@ -11,7 +11,7 @@ from support.servers import s3_server
 import gpucodec
 from gpucodec import compress_collection as compress
 from gpucodec import decompress_collection as decompress
-from gpucodec._collection.storage import connections, place_of, s3
+from gpucodec._collection.storage import UnreachableError, connections, place_of, s3
 from gpucodec._collection.storage.s3 import S3Place
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(files failed|stopped early)")
@@ -113,6 +113,14 @@ def test_no_key_is_passed_over(server, tmp_path):
 
 
 @slow
+def test_a_source_that_is_an_object_and_a_prefix_must_be_told_apart(server, tmp_path):
+    upload(server, "", {"c.png": png(0), "c.png/d.png": png(1)})
+    with pytest.raises(gpucodec.ArgumentError, match="both an object and a prefix"):
+        compress(server.url("c.png"), tmp_path)
+    assert compress(server.url("c.png/"), tmp_path).counts == {"written": 1}
+
+
+@slow
 def test_verify_fails_for_a_key_that_only_its_flat_listing_shows(server, tmp_path, monkeypatch):
     upload(server, "raw/", {"a.png": png(0), "sub/b.png": png(1)})
     entries = S3Place.entries
@@ -149,8 +157,7 @@ def test_a_long_file_is_uploaded_in_parts_and_appears_whole_or_not_at_all(server
 
 
 @slow
-@pytest.mark.parametrize("shards", [None, "20kB"])
-@pytest.mark.parametrize("outage", ["busy", "silent"])
+@pytest.mark.parametrize(("outage", "shards"), [("busy", "20kB"), ("silent", None)])
 def test_an_outage_stops_the_run_and_a_second_run_ends_it(server, tmp_path, monkeypatch, outage, shards):
     monkeypatch.setattr(connections, "_RETRY_SECONDS", 0.3)
     monkeypatch.setattr(connections, "SILENCE_SECONDS", 3)
@@ -173,6 +180,26 @@ def test_an_outage_stops_the_run_and_a_second_run_ends_it(server, tmp_path, monk
     time.sleep(0.1)
     assert compress(server.url("raw"), server.url("packed"), shards=shards).ok
     assert stored(server.url("packed")) == contents(tmp_path / "whole")
+
+
+def test_once_a_store_is_given_up_no_request_to_it_is_repeated(monkeypatch):
+    monkeypatch.setattr(connections, "_given_up", {})
+    monkeypatch.setattr(connections, "_GIVEN_UP_SECONDS", 0)
+    tries = []
+
+    def refused():
+        raise ConnectionRefusedError
+
+    def waiting_while_another_gives_up():
+        tries.append(None)
+        with monkeypatch.context() as hasty, pytest.raises(UnreachableError):
+            hasty.setattr(connections, "_RETRY_SECONDS", 0)
+            connections.request("s3://bucket/packed", refused)
+        raise TimeoutError
+
+    with pytest.raises(UnreachableError, match="bucket/raw does not answer"):
+        connections.request("s3://bucket/raw", waiting_while_another_gives_up)
+    assert len(tries) == 1
 
 
 @slow

@@ -234,7 +234,7 @@ def _spoiled_labels(loaded: _Loaded, copy: Copy) -> str:
     if loaded.source.kind in ("jpeg", "npy"):
         return ""
     if not copy.header.exact:
-        return "it looks like a mask or a chart, and its values change" if _is_flat(loaded.image) else ""
+        return "it is flat, as masks are, and the target changes its values" if _is_flat(loaded.image) else ""
     if PALETTE in loaded.image.metadata and PALETTE not in (copy.header.metadata or {}):
         return "its colours fit the target but its palette does not, so its indices are lost"
     return ""

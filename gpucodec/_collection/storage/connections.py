@@ -1,6 +1,7 @@
 """fsspec's file systems: one for each URL and process, and how long a silent one is waited for."""
 
 import errno
+import math
 import os
 import sys
 import time
@@ -36,7 +37,9 @@ _CERTIFICATE_ERRORS = {"ClientSSLError", "SSLError"}
 _BUSY_STATUSES = (408, 429, 502, 503, 504)
 _INTERNAL_ERROR = 500
 
+_NEVER = -math.inf, ""
 _given_up: dict[str, tuple[float, str]] = {}
+"""For each store, when a request to it was last given up, and why. Those under way then are not repeated."""
 _configuration = ""
 
 
@@ -83,26 +86,31 @@ def request(url: str, call: Callable[[], _T]) -> _T:
 
     Raises only OSErrors: UnreachableError when the store of `url` stays away.
     """
-    start, pause = time.monotonic(), _FIRST_PAUSE_SECONDS
+    start, pause, store = time.monotonic(), _FIRST_PAUSE_SECONDS, _store_of(url)
     while True:
-        when, message = _given_up.get(url, (0.0, ""))
-        if message and time.monotonic() - when < _GIVEN_UP_SECONDS:
+        when, message = _given_up.get(store, _NEVER)
+        if time.monotonic() - when < _GIVEN_UP_SECONDS:
             raise UnreachableError(errno.EHOSTUNREACH, message)
         try:
             return call()
         except Exception as error:
             status = status_of(error)
             away = status in _BUSY_STATUSES or _is_connection_error(error)
-            if not away and status != _INTERNAL_ERROR:
+            is_late = pause > _FIRST_PAUSE_SECONDS and time.monotonic() - start > _RETRY_SECONDS
+            if not away and (status != _INTERNAL_ERROR or is_late):
                 raise as_os_error(error) from error.__cause__
-            if pause > _FIRST_PAUSE_SECONDS and time.monotonic() - start > _RETRY_SECONDS:
-                if not away:
-                    raise as_os_error(error) from error.__cause__
-                reason = str(error) or type(error).__name__
-                _given_up[url] = time.monotonic(), f"{url.partition('?')[0]} does not answer ({reason})"
-                continue
+            if away and (is_late or _given_up.get(store, _NEVER)[0] > start):
+                message = f"{url.partition('?')[0]} does not answer ({str(error) or type(error).__name__})"
+                _given_up[store] = time.monotonic(), message
+                raise UnreachableError(errno.EHOSTUNREACH, message) from None
         time.sleep(pause)
         pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+
+
+def _store_of(url: str) -> str:
+    """What is the same for URLs that go away together: a web server's address, or else the protocol."""
+    protocol, _, rest = url.rpartition("::")[2].partition("://")
+    return rest.partition("/")[0] if protocol in ("http", "https") else protocol
 
 
 def as_os_error(error: Exception) -> OSError:

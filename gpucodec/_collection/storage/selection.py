@@ -12,6 +12,7 @@ from ..outcomes import Observer, Summary
 from . import lists
 from .locations import Location, existing
 from .place import Place, Span
+from .remote import RemotePlace
 from .walk import DANGLING, Item, Walker
 
 Globs = str | Iterable[str] | None
@@ -89,6 +90,11 @@ class Sources:
         self._stat = found
         if self.is_file and selection.paths is not None:
             raise ArgumentError("with a list of files, the source must be the folder that they lie in")
+        if not self.is_file and selection.paths is None and _hides_an_object(place):
+            raise ArgumentError(
+                f"{place} names both an object and a prefix. Write {place}/ for what lies under the prefix, "
+                "or take the object from the folder above with --files-from"
+            )
 
     def _candidates(self) -> Iterator[Item]:
         """The files before the patterns have chosen among them."""
@@ -132,3 +138,14 @@ class Sources:
             scratch = f"/{names.SCRATCH_PREFIX}" in f"/{name.rpartition('/')[0]}"
             if not ours and not scratch and self.selection.wants(name):
                 yield name
+
+
+def _hides_an_object(folder: Place) -> bool:
+    """Whether the URL of a folder, as the user wrote it, is also that of an object with contents."""
+    if not isinstance(folder, RemotePlace) or not folder.in_object_store or folder.url.endswith("/"):
+        return False
+    try:
+        found = folder.file()
+    except PermissionError:  # the credentials are for the prefix alone
+        return False
+    return found is not None and found.size > 0
