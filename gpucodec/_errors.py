@@ -2,7 +2,14 @@
 
 
 class Error(Exception):
-    """The base of all gpucodec errors."""
+    """The base of all gpucodec errors.
+
+    Example:
+        >>> import gpucodec
+        >>> (error,) = gpucodec.decode_batch([b"no image"], errors="return")
+        >>> isinstance(error, gpucodec.Error), error.index
+        (True, 0)
+    """
 
     index: int | None = None
     """The item of a batch that failed, or None outside a batch."""
@@ -17,19 +24,19 @@ class ArgumentError(Error, ValueError):
 
 
 class FormatError(Error, ValueError):
-    """The bytes are not a valid .gpc stream."""
+    """The bytes are not a valid .gpc file."""
 
 
 class TruncatedError(FormatError):
-    """The stream ends before its header says that it does."""
+    """The file ends before its header says that it does."""
 
 
 class ChecksumError(FormatError):
-    """The stream was altered after it was written."""
+    """The file was altered after it was written."""
 
 
 class UnsupportedError(FormatError):
-    """The stream uses a version or a feature that this release does not know."""
+    """The file uses a version or a feature that this release does not know."""
 
 
 class LimitError(Error, ValueError):

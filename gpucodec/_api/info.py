@@ -14,7 +14,7 @@ from . import checks
 
 @dataclass(frozen=True, kw_only=True)
 class PageInfo:
-    """One page of a stream."""
+    """One page of a .gpc file, as `info(data).pages` lists them."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -26,24 +26,24 @@ class PageInfo:
     transform: str
     levels: int
     step: float | None
-    """The quantiser's step in the array's units, or None if the complete stream is exact."""
+    """The quantiser's step in the array's units, or None if the complete file is exact."""
     max_error: float | None
-    """The most by which a sample of the whole stream is off: 0 if exact, None if nothing is promised."""
+    """The most by which a sample of the whole file is off: 0 if exact, None if nothing is promised."""
     pixels: int
     """Samples divided by channels: what `bpp` counts."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class StreamInfo(PageInfo):
-    """What a stream's header says. The fields of PageInfo are the first page's, but `pixels` counts all."""
+    """What `info` returns. The fields of PageInfo are the first page's, but `pixels` counts all pages."""
 
     pages: tuple[PageInfo, ...]
     version: int
     entropy: str
     exact: bool
-    """Whether the whole stream decodes to the very array that was encoded."""
+    """Whether the whole file decodes to the very array that was encoded."""
     size: int
-    """The bytes of the whole stream, even if only a prefix was given."""
+    """The bytes of the whole file, even if only a prefix was given."""
     header_size: int
     """The shortest prefix that decodes."""
     metadata: Mapping[str, bytes] | None
@@ -51,7 +51,7 @@ class StreamInfo(PageInfo):
 
     @property
     def bpp(self) -> float:
-        """Bits of the whole stream for each pixel. Infinite for an empty array."""
+        """Bits of the whole file for each pixel. Infinite for an empty array."""
         return 8 * self.size / self.pixels if self.pixels else float("inf")
 
     @property
@@ -86,7 +86,21 @@ def _page_info(page: CodedPage, complete: bool) -> PageInfo:
 
 
 def info(data: Any) -> StreamInfo:
-    """Describes a stream, or any prefix that holds its header. The payload is not checked."""
+    """Describes a .gpc file, from any prefix that holds its header. The payload is not checked.
+
+    Returns:
+        The file's shape, dtype, size, coding and metadata, and those of each of its pages.
+
+    Raises:
+        FormatError: The data is no .gpc file, ends inside the header, or has a damaged header or metadata.
+        LimitError: The header describes something beyond a limit of the format.
+
+    Example:
+        >>> import numpy as np, gpucodec
+        >>> about = gpucodec.info(gpucodec.encode(np.zeros((48, 64, 3), np.uint8)))
+        >>> about.shape, about.colour, about.exact
+        ((48, 64, 3), 'rgb', True)
+    """
     file = GpcFile.in_memory(checks.file_bytes(data))
     header = file.header
     pages = tuple(_page_info(page, header.complete) for page in header.pages)

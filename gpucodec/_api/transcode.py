@@ -13,16 +13,29 @@ from .options import ENTROPY_MODES, parse_decode
 def transcode(
     data: Any, *, entropy: str, max_samples: int | None = None, threads: int | None = None
 ) -> bytes:
-    """Rewrites a stream in the other entropy mode, with no inverse transform and no loss.
-
-    The result decodes to exactly the same samples, even if the stream was cut to a target, and keeps the
-    metadata. A stream that is already in that mode comes back unchanged.
+    """Rewrites a .gpc file in the other entropy mode, with no inverse transform and no loss.
 
     Args:
-        data: The whole stream, as bytes or any buffer.
+        data: The whole file, as bytes or any buffer.
         entropy: "raw" is fast, "context" is smaller.
-        max_samples: Refuse a stream with more samples than this, in all its pages. By default, 2**31.
+        max_samples: Refuse a file with more samples than this, in all its pages. By default, 2**31.
         threads: Host threads to use. By default, one for each core.
+
+    Returns:
+        A file that decodes to exactly the same samples, even if `data` was cut to a target, and has the same
+        metadata. A file that is already in that mode comes back unchanged.
+
+    Raises:
+        ArgumentError: An option is wrong.
+        FormatError: The data is damaged, is cut short, or is no .gpc file.
+        LimitError: The file has more than `max_samples` samples.
+
+    Example:
+        >>> import numpy as np, gpucodec
+        >>> image = np.arange(4096, dtype=np.uint16).reshape(64, 64)
+        >>> small = gpucodec.encode(image, entropy="context")
+        >>> gpucodec.transcode(small, entropy="raw") == gpucodec.encode(image)
+        True
     """
     entropy = checks.one_of("entropy", entropy, ENTROPY_MODES)
     limit, count = parse_decode(max_samples=max_samples).max_samples, checks.thread_count(threads)

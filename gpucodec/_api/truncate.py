@@ -10,10 +10,21 @@ from . import checks
 
 
 def truncate(data: Any, *, size: int | None = None, bpp: float | None = None) -> bytes:
-    """Cuts a stream to at most `size` bytes or `bpp` bits for each pixel, with no decoding.
+    """Cuts a .gpc file to at most `size` bytes or `bpp` bits for each pixel, with no decoding.
 
-    The result is a whole stream: it has its own CRCs and keeps the metadata. A stream that already fits
-    comes back unchanged.
+    Returns:
+        A whole file, which has its own CRCs and keeps the metadata. A file that already fits comes back
+        unchanged. A repacked JPEG that is cut no longer gives the JPEG back.
+
+    Raises:
+        ArgumentError: There is not exactly one target, or it is smaller than the header and the metadata.
+        FormatError: The data is damaged, is cut short, or is no .gpc file.
+
+    Example:
+        >>> import numpy as np, gpucodec
+        >>> image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
+        >>> len(gpucodec.truncate(gpucodec.encode(image), size=1000)) <= 1000
+        True
     """
     checks.at_most_one(size=size, bpp=bpp)
     if size is None and bpp is None:
