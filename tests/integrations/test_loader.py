@@ -10,6 +10,7 @@ import torch
 from support.scenes import scene, write_streams
 
 import gpucodec
+from gpucodec._integrations.torch import devices
 from gpucodec.torch import Dataset, Loader
 
 COUNT = 11
@@ -86,6 +87,18 @@ def test_the_rank_comes_from_torch_distributed(folder):
         assert labels_of(Loader(Dataset(folder), 4)) == [[1, 4, 7, 10]]
     finally:
         torch.distributed.destroy_process_group()
+
+
+def test_a_batch_s_memory_is_used_again_only_when_nothing_shows_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(devices, "_LEAST_REUSED", 1)
+    pictures = {f"{n:02}.gpc": np.full((8, 8), n, np.uint8) for n in range(40)}
+    kept, addresses = {}, set()
+    for n, (images, _) in enumerate(Loader(Dataset(write_streams(tmp_path, pictures)), threads=2)):
+        addresses.add(images.data_ptr())
+        if n % 5 == 0:
+            kept[n] = (images[0, 1:], images.numpy()[0], np.from_dlpack(images))[n % 3]
+    assert all((part == n).all() for n, part in kept.items())
+    assert len(addresses) < 20
 
 
 def test_a_new_budget_starts_with_the_next_epoch(folder):

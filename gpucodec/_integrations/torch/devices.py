@@ -1,12 +1,16 @@
 """Where a batch is made: in the calling thread, on a loader's threads, or on a GPU."""
 
+import math
+import weakref
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from ... import _backends
 from ..._backends.base import Array
@@ -15,6 +19,8 @@ _T = TypeVar("_T")
 
 _MOST_ROWS = 32
 """The samples that a thread takes at a time: enough to share a call's cost, and soon done."""
+_LEAST_REUSED, _MOST_SPARE = 1 << 22, 4
+"""The bytes from which a tensor's memory is used again, and how many such blocks may wait for that."""
 
 
 class Device:
@@ -51,10 +57,29 @@ class ThreadedCpu(Device):
     def __init__(self, reading_threads: int, workers: ThreadPoolExecutor, threads: int) -> None:
         super().__init__(reading_threads)
         self._workers, self._threads = workers, threads
+        self._spare: deque[NDArray[Any]] = deque(maxlen=_MOST_SPARE)
 
     def spread(self, work: Callable[[slice], _T], rows: int) -> list[_T]:
         size = min(_MOST_ROWS, -(-rows // self._threads))
         return list(self._workers.map(work, [slice(at, min(at + size, rows)) for at in range(0, rows, size)]))
+
+    def empty(self, shape: tuple[int, ...], dtype: torch.dtype) -> torch.Tensor:
+        """Takes the memory of a batch that nobody holds any more. The system would clear new pages first."""
+        size = math.prod(shape) * dtype.itemsize
+        if size < _LEAST_REUSED:
+            return super().empty(shape, dtype)
+        block = self._block(size)
+        lent = block.view()  # only the tensor's storage refers to this, and all of its views share that
+        weakref.finalize(lent, self._spare.append, block).atexit = False
+        return torch.from_numpy(lent).view(dtype).view(shape)
+
+    def _block(self, size: int) -> NDArray[Any]:
+        with suppress(IndexError):  # another thread took the last one
+            for _ in range(len(self._spare)):
+                if len(block := self._spare.popleft()) == size:
+                    return block
+                self._spare.append(block)
+        return np.empty(size, np.uint8)
 
 
 class GpuStream(Device):

@@ -214,7 +214,7 @@ def _stored_type(page: PageHeader) -> SampleType:
 def _label_type(file: GpcFile) -> SampleType:
     if not file.header.exact:
         raise ArgumentError(
-            "it is a lossy copy, so its labels are not the source's. Compress it again with --exact."
+            "it is a lossy copy, so its labels are not the source's. Compress it again with --exact GLOB."
         )
     stored = _stored_type(file.header.pages[0])
     if stored.dtype != "uint8" or stored.colour not in ("rgb", "rgba"):

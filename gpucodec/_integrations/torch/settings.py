@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 
 from ..._api import checks
@@ -91,7 +92,7 @@ class Settings(NamedTuple):
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, int) or value not in (True, False):
+    if not isinstance(value, int | np.bool_) or value not in (True, False):
         raise ArgumentError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
