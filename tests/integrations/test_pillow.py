@@ -134,6 +134,27 @@ def test_icc_and_exif_pass_from_a_jpeg_and_on_to_a_png(photo, target):
 
 
 @pytest.mark.parametrize(
+    ("mode", "options"),
+    [("RGB", {}), ("RGB", {"progressive": True, "subsampling": 0}), ("L", {}), ("CMYK", {})],
+    ids=str,
+)
+def test_a_repacked_jpeg_opens_as_the_jpeg_does(photo, mode, options):
+    exif = Image.Exif()
+    exif[274] = 6
+    notes = {"exif": exif, "icc_profile": b"profile", "dpi": (300, 150), "comment": b"hi", "xmp": b"<x/>"}
+    photo.convert(mode).save(jpeg := io.BytesIO(), "JPEG", **notes, **options)
+    data = gpucodec.from_jpeg(jpeg.getvalue())
+    found, expected = opened(data), Image.open(jpeg)
+    assert (found.mode, found.size) == (expected.mode, expected.size)
+    assert found.info == {name: expected.info[name] for name in notes}
+    np.testing.assert_array_equal(ImageOps.exif_transpose(found), ImageOps.exif_transpose(expected))
+
+    found, expected = opened(data), Image.open(jpeg)
+    assert found.draft(None, (70, 40)) == expected.draft(None, (70, 40))
+    assert np.abs(np.asarray(found, int) - expected).mean() < 2
+
+
+@pytest.mark.parametrize(
     "options", [{"bpp": 0.5}, {"size": 900, "transform": "dct8"}, {"psnr": 35}, {"max_error": 2}], ids=str
 )
 def test_save_takes_the_options_of_encode(photo, options):
