@@ -23,6 +23,7 @@ _LEAST_CUPY = 14
 _INSUFFICIENT_DRIVER, _NO_DEVICE = 35, 100
 """Values of cudaError_t."""
 _ALIGNMENT = 16
+_LEAST_ROUNDED_BYTES = 1 << 20
 
 
 def load() -> Any:
@@ -195,7 +196,7 @@ class Gpu:
         return self._kernels[module, name]
 
     def seconds(self, stage: Stage) -> float:
-        return float(self.cupy.cuda.get_elapsed_time(stage.start, stage.end)) / 1000
+        return float(self.cupy.cuda.runtime.eventElapsedTime(stage.start.ptr, stage.end.ptr)) / 1000
 
 
 @cache
@@ -211,6 +212,11 @@ _pinned_pool = cache(PinnedPool)
 @cache
 def gpu_at(cupy: Any, index: int) -> Gpu:
     return Gpu(cupy, index)
+
+
+def _size_class(size: int) -> int:
+    """Up to an eighth more. Otherwise each batch a little larger than the last would make CuPy's pool grow."""
+    return size if size < _LEAST_ROUNDED_BYTES else size + -size % (1 << size.bit_length() - 4)
 
 
 class WorkStream:
@@ -245,7 +251,7 @@ class WorkStream:
 
     def allocate(self, size: int) -> int:
         """The address of so many uninitialised bytes on the device."""
-        memory = self._cuda.alloc(size)
+        memory = self._cuda.alloc(_size_class(size))
         self._held.append(memory)
         return int(memory.ptr)
 
