@@ -30,6 +30,13 @@ struct Share {
   }
 };
 
+// Has a loop read the job's fields from the cache each time, where keeping them all would spill registers.
+template <class Job>
+__device__ const Job& reread(const Job& job) {
+  asm volatile("" ::: "memory");
+  return job;
+}
+
 // ---- Totals ----
 
 enum Operation { kAdd, kOr, kMax };
@@ -122,9 +129,9 @@ extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
 extern "C" __global__ void __launch_bounds__(kThreads, kLeastBlocks)
     squared_errors(const ErrorJob* jobs, const int* starts, int count, u64* all, int) {
   const Share<ErrorJob> share(jobs, starts, count);
-  const ErrorJob& job = share.job;
   u64 high = 0, low = 0;
-  share.for_each(samples_in(job.samples), [&](i64 index) {
+  share.for_each(samples_in(share.job.samples), [&](i64 index) {
+    const ErrorJob& job = reread(share.job);
     const i64 key = key_at(job.samples, index);
     if (!holds(job.ordinary, key)) return;
     const u64 square = squared_error(form_of(job.samples), key, key_at(job.decoded, index), job.unit);
