@@ -26,7 +26,7 @@ def test_a_round_trip_loads_nothing_but_numpy_the_standard_library_and_its_own_p
         "decode(encode(numpy.zeros((9, 9), 'uint8'))); print(*set(sys.modules) - before)"
     )
     assert {name.split(".")[0] for name in loaded} - sys.stdlib_module_names - {"numpy"} == {"gpucodec"}
-    unused = {"_backends.cuda", "_backends.numpy", "_coders.numpy", "_collection", "_pages.grid.survey"}
+    unused = {"_backends.cuda", "_backends.numpy", "_coders.numpy", "_collection", "_pages.grid.passes"}
     assert not unused & {name.removeprefix("gpucodec.") for name in loaded}
 
 

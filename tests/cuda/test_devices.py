@@ -91,9 +91,9 @@ def test_mixing_devices_is_refused(emulate):
 
 @emulated
 def test_collections_use_the_gpu_and_write_the_cpus_bytes(emulate, pictures, tmp_path):
-    gpucodec.compress_collection(pictures, tmp_path / "cpu", backend=_backends.host_name())
+    gpucodec.compress_collection(pictures, tmp_path / "cpu", transform="cdf53", backend=_backends.host_name())
     with emulate() as gpu:
-        gpucodec.compress_collection(pictures, tmp_path / "gpu")
+        gpucodec.compress_collection(pictures, tmp_path / "gpu", transform="cdf53")
         gpucodec.decompress_collection(tmp_path / "gpu", tmp_path / "back")
         assert {"to_maps", "from_maps"} <= set(gpu.counts.launches)
     for name in ("0.png", "1.png", "2.png"):

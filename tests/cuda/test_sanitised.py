@@ -44,7 +44,7 @@ def test_no_kernel_leaves_its_buffers():
     ("right", "wrong", "report"),
     [
         ("warp_bits[kWarps]", "warp_bits[kWarps - 1]", "out of bounds|global-buffer-overflow"),
-        ("infos[view.number] =", "infos[view.number + 8] =", "heap-buffer-overflow"),
+        ("infos[view.number] =", "infos[view.number + 8] =", "to the right of|bytes after"),
     ],
 )
 def test_the_sanitiser_sees_an_overrun_of_shared_or_global_memory(right, wrong, report):
