@@ -27,7 +27,9 @@ def run(setup: Setup) -> list[Target]:
     if not fields:
         print("deep/ holds no float array, so error bounds were not measured.\n")
         return targets
-    print_comparison("Lossless, float field", compare(lossless, fields, setup.timer), "zfp")
+    print_comparison("Lossless, float field", totals := compare(lossless, fields, setup.timer), "zfp")
+    speed = totals["gpucodec"].speed("encode") / totals["zfp"].speed("encode")
+    targets.append(Target("gpucodec: encode speed / zfp, lossless floats", speed, "at least", 1))
     for fraction, bound in _BYTES_BESIDE_SPERR.items():
         makers = {
             "gpucodec": lambda error: peers.ours(setup.backend, max_error=error),

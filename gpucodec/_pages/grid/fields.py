@@ -8,8 +8,9 @@ a value that is not special, but equals the declared fill value, becomes the sub
 
 import math
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,8 +48,8 @@ class Layers(NamedTuple):
 
     mask: Layer | None
     base: Layer | None
-    fine: dict[int, Layer]
-    correction: dict[int, Layer]
+    fine: Mapping[int, Layer]
+    correction: Mapping[int, Layer]
 
     def in_order(self) -> list[Layer]:
         """The layers that are present, in the order of their substreams."""
@@ -131,20 +132,9 @@ class Grid:
 
     def layers(self, template: Layer) -> Layers:
         """The layers that the grid calls for. `template` has the page's size and transform."""
-        plain = replace(template, transform=TRANSFORMS["cdf53"], levels=0, colour=False, step_log2=0)
-        mask = base = None
-        if self.specials:
-            mask = replace(plain, dtype="uint8", low=0, high=len(self.specials), offset=0, rank=MASK_RANK)
-        if self.first < self.last:
-            down, up = (self.split(index)[0].bit_length() for index in (self.first, self.last))
-            base = _signed(template, down, up, BASE_RANK)
-        fine_bits = [min(self.fine_bits - at, LIMB_BITS) for at in range(0, self.fine_bits, LIMB_BITS)]
-        return Layers(
-            mask,
-            base,
-            _limbs(plain, fine_bits, _FINE_RANK + 1),
-            _limbs(plain, list(self.correction_bits), _CORRECTION_RANK + 2),
-        )
+        down, up = (self.split(index)[0].bit_length() for index in (self.first, self.last))
+        base_bits = (down, up) if self.first < self.last else None
+        return _layers(template, len(self.specials), base_bits, self.fine_bits, self.correction_bits)
 
     def pack(self) -> bytes:
         promise = 0 if self.bound is None else 2 if self.bound else 1
@@ -171,6 +161,24 @@ class Grid:
         if self.fill is not None:
             fields.append(struct.pack(f"<2{_FORMATS[self.dtype]}", self.fill, self.substitute))
         return b"".join(fields)
+
+
+@lru_cache(maxsize=256)
+def _layers(
+    template: Layer,
+    specials: int,
+    base_bits: tuple[int, int] | None,
+    fine_bits: int,
+    correction_bits: tuple[int, ...],
+) -> Layers:
+    plain = replace(template, transform=TRANSFORMS["cdf53"], levels=0, colour=False, step_log2=0)
+    fine_limbs = [min(fine_bits - at, LIMB_BITS) for at in range(0, fine_bits, LIMB_BITS)]
+    return Layers(
+        replace(plain, dtype="uint8", low=0, high=specials, offset=0, rank=MASK_RANK) if specials else None,
+        None if base_bits is None else _signed(template, *base_bits, BASE_RANK),
+        _limbs(plain, fine_limbs, _FINE_RANK + 1),
+        _limbs(plain, list(correction_bits), _CORRECTION_RANK + 2),
+    )
 
 
 def _signed(template: Layer, down: int, up: int, rank: int) -> Layer:

@@ -51,10 +51,15 @@ class Statistics:
     @cached_property
     def probe_digits(self) -> tuple[NDArray[np.float64], NDArray[Any], NDArray[Any]]:
         """The probe's distinct floats but zero; the exponent above each; and that of its lowest set bit."""
-        distinct = np.unique(self.probe[self.probe != 0]).astype("float64")
+        distinct = _distinct(self.probe[self.probe != 0]).astype("float64")
         mantissas, tops = np.frexp(distinct)
         whole = (mantissas * 2.0**53).astype("int64")
         return distinct, tops, tops - 54 + np.frexp(whole & -whole)[1]
+
+
+def _distinct(ordered: NDArray[Any]) -> NDArray[Any]:
+    """What `np.unique` gives for a sorted array, in a tenth of the time."""
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 def scan_job(samples: Array, fill_value: int | float | None) -> ScanJob:
@@ -114,7 +119,7 @@ def _undeclared_fills(rim: list[int], probe: NDArray[Any], dtype: np.dtype[Any])
         return abs(near - start) > gap * abs(end - start)
 
     # The probe's range is no wider than the array's, so it clears most arrays at once.
-    inner = np.unique(probe)[_FILLS_PER_SIDE:-_FILLS_PER_SIDE].tolist()
+    inner = _distinct(probe)[_FILLS_PER_SIDE:-_FILLS_PER_SIDE].tolist()
     low, high = rim[0], rim[-1]
     if (
         inner

@@ -21,9 +21,11 @@ _DIVISORS = np.array([10, 100, 255, 1000, 1023, 4095, 10_000, 65_535, 100_000, 1
 _BASE_BIT, _LIMB_OVERHEAD = 0.9, 1.0
 
 
-def floor_log2(value: Fraction) -> int:
-    exponent = value.numerator.bit_length() - value.denominator.bit_length()
-    return exponent - (value < Fraction(2) ** exponent)
+def floor_log2(value: Fraction, divisor: int = 1) -> int:
+    """The exponent of the greatest power of two that is at most `value / divisor`."""
+    above, below = value.numerator, value.denominator * divisor
+    exponent = above.bit_length() - below.bit_length()
+    return exponent - (above << max(-exponent, 0) < below << max(exponent, 0))
 
 
 def lossy_grid(dtype: str, found: Statistics, eighths: int = 0) -> Grid:
@@ -114,7 +116,7 @@ def _filling_exponent(found: Statistics, reversible: bool) -> int:
     """The exponent of the finest step that needs no fine limbs."""
     if not found.span:
         return 0
-    return max(floor_log2(found.span / (2 * base_limit(reversible) - 6)) + 1, _least_exponent(found))
+    return max(floor_log2(found.span, 2 * base_limit(reversible) - 6) + 1, _least_exponent(found))
 
 
 def _trailing_zeros(bits: int) -> int:

@@ -5,6 +5,8 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
+#include <cmath>
 #include <type_traits>
 
 #include "loops.h"
@@ -29,6 +31,7 @@ namespace {
 #include "../../cuda/grid_areas.cuh"
 #include "runs.h"
 #include "describing.h"
+#include "singles.h"
 #include "layers.h"
 #include "areas.h"
 // clang-format on

@@ -28,7 +28,9 @@ void load_limbs(std::span<const Layer> limbs, i64 start, int count, i64* values)
 
 void split_span(const SplitJob& job, Span span, u64* words) {
   const Layers& layers = job.layers;
+  const bool as_singles = splits_as_singles(job);
   for_each_run(job.samples, span, [&](auto form, i64 start, int count) {
+    if (as_singles && split_singles(job, start, count, words)) return;
     const Grid grid = job.grid;
     const Ordinary ordinary = job.ordinary;
     Run keys, places, base, fine, correction;

@@ -1,6 +1,9 @@
 // The passes over a grid page's samples, for gpucodec/_pages/grid/passes/native.py.
 
+#include <nanobind/ndarray.h>
+
 #include "../grid/passes.h"
+#include "../memory.h"
 #include "bindings.h"
 
 namespace gpc {
@@ -29,9 +32,17 @@ void define(nb::module_& module, const char* name, void (*pass)(std::span<const 
   });
 }
 
+// Uninitialised bytes, which are recycled when the array and its views are gone.
+nb::ndarray<nb::numpy, std::uint8_t> scratch(std::size_t size) {
+  auto memory = std::make_unique<Scratch>(size);
+  const nb::capsule owner(memory.get(), [](void* held) noexcept { delete static_cast<Scratch*>(held); });
+  return {memory.release()->data(), {size}, owner};
+}
+
 const Bindings bindings([](nb::module_& parent) {
   using namespace grid;
   nb::module_ module = parent.def_submodule("grid");
+  module.def("scratch", scratch);
   define(module, "scan", scan, ScanJob::kWords);
   define(module, "tally", tally, TallyJob::kWords);
   define(module, "squared_errors", squared_errors, ErrorJob::kWords);

@@ -153,7 +153,9 @@ class Passes(ABC):
 
     def narrowed(self, limb: Array) -> Array:
         """A limb whose values fit in int16, with that dtype."""
-        return limb.astype("int16")
+        narrow = self.empty(limb.shape, "int16")
+        narrow[...] = limb
+        return narrow
 
     @abstractmethod
     def scan(self, jobs: Sequence[ScanJob]) -> list[Scan]: ...
