@@ -15,7 +15,7 @@ from .._format.geometry import ceil_shift
 from .._format.page import COLOURS, DTYPES
 from . import checks
 from .options import DecodeOptions, parse_decode
-from .requests import PendingArray, as_asked, finish, open_file, prepare_resized
+from .requests import PendingArray, as_asked, finish, native_as_asked, open_file, prepare_resized
 
 _FIELDS = "height width channels dtype colour orientation pages pictures axes header_size size ok"
 DESCRIPTION = np.dtype([(name, np.int64) for name in _FIELDS.split()])
@@ -66,6 +66,7 @@ def decode_crops(
         out: A NumPy or CuPy array of [item, channel, row, column] with any strides, or a list with an array
             for each item. In a list, [picture, channel, row, column] takes a whole stack. It has the pages'
             dtype and channels, but gray may fill three channels, and alpha may be left out.
+        indices: Give the entry numbers of a source that had a palette, as one channel.
         lookup: For uint8 pages, the value in `out` for each sample, as a contiguous [channel, 256] array
             that lies where `out` does. Its items have 2, 4 or 8 bytes.
     """
@@ -84,8 +85,9 @@ def decode_crops(
     count = checks.thread_count(threads)
     with chosen.active():
         left: Sequence[int] = range(len(files))
-        if chosen.array_type is not None and not indices:
+        if chosen.array_type is not None:
             batch = extension.DecodeBatch(files, None, None, None, True, min(options.max_samples, 1 << 62))
+            native_as_asked(batch, options)
             batch.crop(boxes, orientations, out, options.nearest, options.reduce, lookup)
             chosen.decode_files(batch, count)
             left = batch.left()

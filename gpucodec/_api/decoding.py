@@ -11,7 +11,7 @@ from .._errors import ArgumentError, Error
 from .._extension import extension
 from . import batch, checks
 from .options import DecodeOptions, parse_decode, parse_device, refuse_unknown
-from .requests import PendingArray, finish, open_file, prepare
+from .requests import PendingArray, finish, native_as_asked, open_file, prepare
 
 _PER_ITEM = ("max_bytes", "bpp", "region", "index")
 _RUN_BYTES = 1 << 16
@@ -183,12 +183,13 @@ def _decode_ordinary(
 
     Gives a list for the results, and the numbers of the items that are left.
     """
-    if backend.array_type is None or options.indices:
+    if backend.array_type is None:
         return [None] * len(items), range(len(items))
     max_bytes, bpp, region, index = (lists.get(name, getattr(options, name)) for name in _PER_ITEM)
     files = extension.DecodeBatch(
         items, max_bytes, bpp, index, options.partial, min(options.max_samples, 1 << 62)
     )
+    native_as_asked(files, options)
     results = files.select(
         region,
         options.reduce,

@@ -6,6 +6,7 @@ A file holds such a source's colours, whatever its kind of page. The numbers are
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,16 @@ def page_palettes(metadata: Mapping[str, bytes], colours: Sequence[str]) -> list
     ]
 
 
+@lru_cache(maxsize=64)
+def entries_of(stored: bytes) -> bytes:
+    """A stored palette as the extension takes it: with 256 entries, or with none if it cannot."""
+    try:
+        table = palette.stored_table({contents.PALETTE: stored})
+    except contents.ImageError:
+        return b""
+    return b"" if table is None or len(table) > 256 else palette.padded(table).tobytes()
+
+
 def as_indices(file: GpcFile, options: DecodeOptions) -> tuple[GpcFile, DecodeOptions]:
     """The file as if the chosen page held its entry numbers, and the options with which to decode that."""
     pages = file.header.pages
@@ -70,7 +81,7 @@ def as_indices(file: GpcFile, options: DecodeOptions) -> tuple[GpcFile, DecodeOp
     own = _IndexPage(shape, dtype, None, "gray", page.orientation, page, table, ranks)
     file = copy.copy(file)
     file.header = file.header._replace(pages=(*pages[:number], own, *pages[number + 1 :]))
-    return file, options._replace(indices=False, nearest=True)
+    return file, options._replace(indices=False)
 
 
 def _ranks(metadata: Mapping[str, bytes], most: int) -> Array:

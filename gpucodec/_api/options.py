@@ -180,6 +180,7 @@ def parse_decode(
         index = tuple(checks.integer("index", part) for part in index)
     elif index is not None:
         index = checks.integer("index", index)
+    indices = _switch("indices", indices)
     return DecodeOptions(
         None if max_bytes is None else checks.integer("max_bytes", max_bytes, 0),
         None if bpp is None else checks.positive("bpp", bpp),
@@ -190,8 +191,8 @@ def parse_decode(
         _switch("partial", partial) or max_bytes is not None or bpp is not None,
         DEFAULT_MAX_SAMPLES if max_samples is None else checks.integer("max_samples", max_samples, 0),
         None if resize is None else _size(resize),
-        checks.one_of("interpolation", interpolation, ("bilinear", "nearest")) == "nearest",
-        _switch("indices", indices),
+        checks.one_of("interpolation", interpolation, ("bilinear", "nearest")) == "nearest" or indices,
+        indices,
     )
 
 

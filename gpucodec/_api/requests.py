@@ -58,6 +58,14 @@ def as_asked(file: GpcFile, options: DecodeOptions) -> tuple[GpcFile, DecodeOpti
     return as_indices(file, options)
 
 
+def native_as_asked(files: Any, options: DecodeOptions) -> None:
+    """Does the same to the files of the extension's DecodeBatch."""
+    if options.indices:
+        from .indices import entries_of
+
+        files.as_indices(entries_of)
+
+
 def _result(shape: tuple[int, ...], dtype: str, out: Any, backend: Backend) -> Array:
     if out is None:
         return backend.empty(shape, dtype)

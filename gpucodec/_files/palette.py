@@ -132,10 +132,14 @@ class Ties:
         return None if indices is None else indices.astype(np.uint16)
 
 
-def _sorted(table: Array) -> tuple[Array, Array, Array]:
-    # Viewers show an index beyond the palette as opaque black.
+def padded(table: Array) -> Array:
+    """The table with at least 256 entries. Viewers show an index beyond the palette as opaque black."""
     black = np.array([0, 0, 0, 255], np.uint8)[: table.shape[1]]
-    table = np.concatenate([table, np.tile(black, (max(0, 256 - len(table)), 1))])
+    return np.concatenate([table, np.tile(black, (max(0, 256 - len(table)), 1))])
+
+
+def _sorted(table: Array) -> tuple[Array, Array, Array]:
+    table = padded(table)
     keys = _keys(table)
     order = np.argsort(keys, kind="stable")
     return table, order, keys[order]

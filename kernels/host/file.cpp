@@ -42,6 +42,15 @@ void check_metadata(std::span<const std::uint8_t> block) {
 
 }  // namespace
 
+std::optional<std::span<const std::uint8_t>> File::metadata_value(std::string_view name) const {
+  std::optional<std::span<const std::uint8_t>> found;
+  for (FieldReader reader(metadata); reader.left() > kCrcBytes;) {
+    const bool wanted = std::ranges::equal(reader.take(reader.varint()), name);
+    if (const auto value = reader.take(reader.varint()); wanted) found = value;
+  }
+  return found;
+}
+
 PageHeader read_array_fields(FieldReader& reader) {
   PageHeader header{};
   header.dtype = reader.byte(), header.axes = reader.byte();
@@ -80,6 +89,7 @@ std::optional<File> read_header(std::span<const std::uint8_t> bytes) try {
   File file{};
   const int flags = body.byte();
   file.entropy = flags & kContext ? Entropy::kContext : Entropy::kRaw;
+  file.complete = flags & kComplete;
   file.header_size = start.position();
   file.payload_length = body.varint();
   file.metadata_size = flags & kMetadata ? body.varint() : 0;
@@ -103,7 +113,7 @@ std::optional<File> open_file(std::span<const std::uint8_t> bytes, const ReadLim
   FieldReader::require(whole || ((limit || limits.partial) && bytes.size() >= file->header_size &&
                                  bytes.size() < file->size()));
   FieldReader::require(header.pixels() * header.channels <= limits.max_samples);
-  if (whole && file->metadata_size) check_metadata(bytes.last(file->metadata_size));
+  if (whole && file->metadata_size) check_metadata(file->metadata = bytes.last(file->metadata_size));
   file->sealed =
       bytes.first(std::min(bytes.size(), file->size() - file->metadata_size)).subspan(file->header_size);
   return file;

@@ -2,6 +2,8 @@
 // and any fault, is left to gpucodec/_container/, which is the full statement and words the errors.
 #pragma once
 
+#include <string_view>
+
 #include "sample_page.h"
 
 namespace gpc {
@@ -18,10 +20,13 @@ struct File {
   std::unique_ptr<Page> page;
   Entropy entropy;
   std::size_t header_size, payload_length, metadata_size;
-  std::span<const std::uint8_t> sealed;  // as much as may be read
+  std::span<const std::uint8_t> sealed;    // as much as may be read
+  std::span<const std::uint8_t> metadata;  // checked; empty unless the whole file may be read
+  bool complete;
 
   std::size_t size() const { return header_size + sealed_size(payload_length) + metadata_size; }
   StoredPayload stored() const { return {Sealed(sealed, payload_length), page->substreams(), entropy}; }
+  std::optional<std::span<const std::uint8_t>> metadata_value(std::string_view name) const;
 };
 
 // Reads the fields that every page starts with. Throws Damaged unless they are those of an ordinary file.

@@ -1,6 +1,7 @@
 """Synthetic masks, depth maps and screenshots, in integer arithmetic so that they are the same everywhere."""
 
 import numpy as np
+from PIL import Image
 
 from .cases import photo
 
@@ -51,6 +52,13 @@ def screenshot(height, width, channels=3, seed=0):
     screen[: height // 3] = painted(text(height // 3, width, seed), channels=channels)
     screen[-20:, -24:] = photo(20, 24, channels, seed=seed)
     return screen
+
+
+def palette_image(indices, colours=256):
+    """A Pillow image of mode P. Its 256 entries repeat after so many colours."""
+    image = Image.fromarray(indices)
+    image.putpalette((np.arange(256)[:, None] % colours * [37, 101, 5] % 256).astype(np.uint8).tobytes())
+    return image
 
 
 def values_of(array, channels=0):

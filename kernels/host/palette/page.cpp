@@ -21,24 +21,35 @@ class PalettePage final : public Page {
     }
   }
 
+  // The page as the numbers that its pixels have in a source's palette.
+  PalettePage(const PalettePage& colours, std::span<const std::uint8_t> palette)
+      : Page({PageHeader::kUint8, 2, -1, PageHeader::kGray, colours.header.orientation, 1,
+              colours.header.height, colours.header.width}),
+        type_(colours.type_),
+        tiling_(colours.tiling_),
+        first_pixel_(colours.first_pixel_),
+        source_palette_(palette) {}
+
   std::uint64_t substreams() const override { return tiling_.substreams(); }
   int deepest() const override { return 30; }
   void decode(const StoredPayload& stored, std::uint64_t first_substream, int reduce, Samples out,
               ThreadPool& pool) const override {
+    const PixelType wanted = source_palette_.empty() ? type_ : PixelType{'u', 1, 1};
     const Pixels pixels{reinterpret_cast<std::uint8_t*>(out.data),
-                        type_,
+                        wanted,
                         out.strides,
                         1,
                         out.rect.height(),
                         out.rect.width()};
-    decode_page(stored, tiling_, first_pixel_.data(), {first_substream, reduce, 0, out.rect.y0, out.rect.x0},
-                pixels, pool);
+    decode_page(stored, tiling_, {type_, first_pixel_.data(), source_palette_},
+                {first_substream, reduce, 0, out.rect.y0, out.rect.x0}, pixels, pool);
   }
 
  private:
   PixelType type_;
   Tiling tiling_;
   std::vector<std::uint8_t> first_pixel_;
+  std::span<const std::uint8_t> source_palette_;
 };
 
 }  // namespace
@@ -71,7 +82,7 @@ std::vector<Precoded> encode_page(const Pixels& pixels, const std::uint8_t* firs
   return coded;
 }
 
-void decode_page(const StoredPayload& stored, const Tiling& tiling, const std::uint8_t* first_pixel,
+void decode_page(const StoredPayload& stored, const Tiling& tiling, const PageValues& values,
                  const PageRequest& request, const Pixels& out, ThreadPool& pool) {
   const int reduce = request.reduce;
   // The tiles along one axis that hold a wanted pixel.
@@ -103,7 +114,7 @@ void decode_page(const StoredPayload& stored, const Tiling& tiling, const std::u
     const Rect part{y - request.y, std::min(ceil_shift(rect.y1, reduce) - request.y, out.height),
                     x - request.x, std::min(ceil_shift(rect.x1, reduce) - request.x, out.width)};
     decode_tile(
-        substreams[index], first_pixel,
+        substreams[index], values,
         {pictures, rect.height(), rect.width(), reduce, static_cast<int>(picture - first), y - top, x - left},
         out.part(picture - request.picture, std::min(first + pictures, end) - picture, part));
   });
@@ -112,6 +123,13 @@ void decode_page(const StoredPayload& stored, const Tiling& tiling, const std::u
 std::unique_ptr<Page> read_palette_page(const PageHeader& header, int coding, FieldReader& reader) {
   reader.require(coding == kTransformCode);
   return std::make_unique<PalettePage>(header, reader);
+}
+
+std::unique_ptr<Page> as_indices(const Page& page, std::span<const std::uint8_t> palette) {
+  const auto* colours = dynamic_cast<const PalettePage*>(&page);
+  const std::size_t size = page.header.channels;
+  const bool fits = page.header.dtype == PageHeader::kUint8 && palette.size() == 256 * size;
+  return colours && fits ? std::make_unique<PalettePage>(*colours, palette) : nullptr;
 }
 
 }  // namespace gpc::palette

@@ -37,10 +37,14 @@ struct PageRequest {
   int y, x;
 };
 
-void decode_page(const StoredPayload& stored, const Tiling& tiling, const std::uint8_t* first_pixel,
+void decode_page(const StoredPayload& stored, const Tiling& tiling, const PageValues& values,
                  const PageRequest& request, const Pixels& out, ThreadPool& pool);
 
 // Reads the fields that follow the coding byte.
 std::unique_ptr<Page> read_palette_page(const PageHeader& header, int coding, FieldReader& reader);
+
+// A page that gives each pixel's number in a palette of 256 entries, which must outlive it. Null, unless
+// `page` is a palette page of such pixels.
+std::unique_ptr<Page> as_indices(const Page& page, std::span<const std::uint8_t> palette);
 
 }  // namespace gpc::palette

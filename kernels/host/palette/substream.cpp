@@ -1,5 +1,6 @@
 #include "substream.h"
 
+#include "../payload.h"
 #include "rows.h"
 #include "table.h"
 
@@ -158,6 +159,22 @@ Precoded in_parts(std::vector<std::uint8_t> bytes, const std::vector<std::size_t
   return {std::move(bytes), std::move(ends)};
 }
 
+// What the result has in place of these pixels.
+Table as_wanted(Table pixels, const PageValues& values) {
+  const auto palette = values.source_palette;
+  if (palette.empty()) return pixels;
+  const std::size_t size = values.type.size();
+  Table numbers;
+  for (std::size_t at = 0; at < pixels.size(); at += size) {
+    std::size_t entry = 0;
+    while (entry < palette.size() && !std::equal(&pixels[at], &pixels[at] + size, &palette[entry]))
+      entry += size;
+    if (entry == palette.size()) throw Damaged("its palette lacks a colour");
+    numbers.push_back(static_cast<std::uint8_t>(entry / size));
+  }
+  return numbers;
+}
+
 }  // namespace
 
 Precoded encode_tile(const Pixels& tile, const std::uint8_t* first_pixel) {
@@ -187,9 +204,11 @@ Precoded encode_tile(const Pixels& tile, const std::uint8_t* first_pixel) {
   return in_parts(writer.finish(), ends);
 }
 
-void decode_tile(std::span<const std::uint8_t> bytes, const std::uint8_t* first_pixel,
-                 const TileRequest& request, const Pixels& out) {
-  const PixelType type = out.type;
+void decode_tile(std::span<const std::uint8_t> bytes, const PageValues& values, const TileRequest& request,
+                 const Pixels& out) {
+  const PixelType type = values.type;
+  const std::uint8_t* const first_pixel = values.first_pixel;
+  const auto give_up = [&] { fill(as_wanted({first_pixel, first_pixel + type.size()}, values).data(), out); };
   Reader reader(bytes);
   Table table;
   Alphabet alphabet{0, type.channels};
@@ -199,12 +218,14 @@ void decode_tile(std::span<const std::uint8_t> bytes, const std::uint8_t* first_
     if (!reader.ended()) table.resize(alphabet.entries * type.size());
     code_table(reader, type, first_pixel, table);
   }
-  if (reader.ended()) return fill(first_pixel, out);
+  if (reader.ended()) return give_up();
+  if (!alphabet.entries && !values.source_palette.empty()) throw Damaged("its palette has too few colours");
+  table = as_wanted(std::move(table), values);
   if (alphabet.entries == 1) return fill(table.data(), out);
   const auto read = !alphabet.entries                  ? read_cells<std::uint32_t>
                     : alphabet.entries <= kByteEntries ? read_cells<std::uint8_t>
                                                        : read_cells<std::uint16_t>;
-  if (!read(reader, alphabet, table, request, out)) fill(first_pixel, out);
+  if (!read(reader, alphabet, table, request, out)) give_up();
 }
 
 }  // namespace gpc::palette

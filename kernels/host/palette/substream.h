@@ -27,8 +27,17 @@ struct TileRequest {
   int picture, y, x;
 };
 
-// Any bytes decode to something.
-void decode_tile(std::span<const std::uint8_t> bytes, const std::uint8_t* first_pixel,
-                 const TileRequest& request, const Pixels& out);
+// How a page's pixels are read, and what stands for them in the result.
+struct PageValues {
+  PixelType type;
+  const std::uint8_t* first_pixel;
+  // The palette of the page's source, of at most 256 pixels. If it is given, a pixel becomes one byte: the
+  // number of the first entry that has it.
+  std::span<const std::uint8_t> source_palette = {};
+};
+
+// Any bytes decode to something. Throws Damaged if a source's palette may lack a pixel.
+void decode_tile(std::span<const std::uint8_t> bytes, const PageValues& values, const TileRequest& request,
+                 const Pixels& out);
 
 }  // namespace gpc::palette

@@ -3,6 +3,7 @@
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
 
+#include "../palette/page.h"
 #include "batches.h"
 
 namespace gpc {
@@ -82,6 +83,26 @@ void keep_aimed(DecodeBatch& batch, const Aim& aim) {
   for (DecodeItem& item : batch.items)
     if (aim(item)) aimed.push_back(std::move(item));
   batch.items = std::move(aimed);
+}
+
+// Keeps the exact palette pages whose indices follow from their colours and their source's palette alone, and
+// has them give those. `entries_of` is gpucodec/_api/indices.py's.
+void as_indices(DecodeBatch& batch, nb::callable entries_of) {
+  std::span<const std::uint8_t> last, entries;  // the masks of a dataset mostly share one palette
+  keep_aimed(batch, [&](DecodeItem& item) {
+    File& file = item.file;
+    const auto stored = file.metadata_value("source.palette");
+    const int model = file.page->header.colour_model;
+    if (!stored || !file.complete || (model != PageHeader::kRgb && model != PageHeader::kRgba) ||
+        file.metadata_value("source.ties") || file.metadata_value("source.tiff"))
+      return false;
+    if (!std::ranges::equal(*stored, last)) {
+      last = *stored;
+      entries = batch.buffers.flat<const std::uint8_t>(entries_of(nb::bytes(last.data(), last.size())));
+    }
+    file.page = palette::as_indices(*file.page, entries);
+    return file.page != nullptr;
+  });
 }
 
 // Sets out what `decode` would give for each item, in `stacked` or in arrays from `empty`. Gives the arrays.
@@ -224,6 +245,7 @@ const Bindings bindings([](nb::module_& m) {
   nb::class_<DecodeBatch>(m, "DecodeBatch")
       .def("__init__", open_batch, "files"_a, "max_bytes"_a.none(), "bpp"_a.none(), "index"_a.none(),
            "partial"_a, "max_samples"_a)
+      .def("as_indices", as_indices)
       .def("select", select_arrays, "region"_a.none(), "reduce"_a, "channel_axis"_a.none(), "size"_a.none(),
            "nearest"_a, "stacked"_a.none(), "empty"_a)
       .def("crop", crop, "boxes"_a, "orientations"_a, "out"_a, "nearest"_a, "reduce"_a, "lookup"_a.none())
