@@ -5,20 +5,24 @@ from typing import NamedTuple
 
 from .._backends import select
 from .._backends.base import Backend
+from .._coders.base import Precoded
 from .._container import metadata as metadata_block
 from .._container.encoding import FileInput, encode_files
 from .._container.writing import bytes_at
-from .._errors import Error
+from .._errors import Error, LimitError
 from .._pages import PageInput
-from .._pages.palette.look import Flatness, flatness
-from .._pages.palette.page import PalettePage, TooManyValuesError
+from .._pages.base import Coded
+from .._pages.palette.look import Look, look_at, patches_of
+from .._pages.palette.page import PalettePage
+from .._pages.palette.table import MAX_COLOURS, MAX_ENTRIES
 from . import batch, inputs
 from .options import parse_encode
 from .pages import Page
 
-_CLEAR_GAIN = 0.9
-"""A doubtful picture takes the palette if that leaves at most this share of its bytes. A photograph with a
-plain background is about as large either way, and so stays a file that cuts well."""
+# A palette is slower than a wavelet and cuts worse, so it must leave at most this share of the bytes.
+_MOST_SHARE, _MOST_SHARE_OF_PHOTOGRAPH = 0.9, 2 / 3
+_MOST_SHARE_OF_PATCHES = 0.8
+"""This is laxer, since a palette has less to learn from in patches."""
 
 
 class Choice(NamedTuple):
@@ -37,14 +41,14 @@ class _Exact(NamedTuple):
 
     data: bytes
     tail_size: int
-    is_sure: bool
-    """Whether it is so likely to be the smaller exact copy that the other need not be made."""
+    most_share: float | None
+    """Of the other lossless copy's bytes. None if this is so small that the other need not be made."""
 
 
 def looks_flat(page: Page) -> bool:
     """Whether "auto" would try a palette for a page on the host."""
     (only,) = inputs.page_inputs(page, parse_encode(), select("auto"))
-    return _flatness(only) > Flatness.NOT_FLAT
+    return _look_if_flat(only) is not None
 
 
 def encode_chosen(choices: Sequence[Choice], backend: Backend, threads: int) -> list[bytes | Error]:
@@ -76,8 +80,8 @@ def encode_chosen(choices: Sequence[Choice], backend: Backend, threads: int) -> 
     return [results[place] for place in range(len(choices))]
 
 
-def _flatness(page: PageInput) -> Flatness:
-    return flatness(page.samples) if page.header.samples else Flatness.NOT_FLAT
+def _look_if_flat(page: PageInput) -> Look | None:
+    return look if page.header.samples and (look := look_at(page.samples)).may_be_flat else None
 
 
 def _is_lossless(file: FileInput) -> bool:
@@ -90,14 +94,14 @@ def _byte_limit(file: FileInput) -> int | None:
 
 def _wins_outright(exact: _Exact, file: FileInput) -> bool:
     limit = _byte_limit(file)
-    return exact.is_sure and _is_lossless(file) if limit is None else len(exact.data) <= limit
+    return exact.most_share is None and _is_lossless(file) if limit is None else len(exact.data) <= limit
 
 
 def _beats(exact: _Exact, file: FileInput, usual: bytes | Error) -> bool:
     if isinstance(usual, Error):
         return True
-    if _is_lossless(file):
-        return len(exact.data) - exact.tail_size <= _CLEAR_GAIN * (len(usual) - len(file.tail))
+    if _is_lossless(file) and exact.most_share is not None:
+        return len(exact.data) - exact.tail_size <= exact.most_share * (len(usual) - len(file.tail))
     return len(exact.data) <= len(usual)
 
 
@@ -107,30 +111,59 @@ def _metadata(choice: Choice) -> dict[str, bytes]:
 
 def _with_palettes(choice: Choice, backend: Backend, threads: int) -> _Exact | None:
     """Under "auto", this is None if no page suits a palette, and the pages that do not are lossless."""
-    file, forced = choice.file, choice.transform == "palette"
-    looks = [Flatness.FLAT if forced else _flatness(page) for page in file.pages]
-    if not any(looks):
+    file = choice.file
+    if choice.transform == "palette":
+        coded = [PalettePage.encode(page.header, page.samples, backend, threads) for page in file.pages]
+        if None in coded:
+            raise LimitError(
+                f"the array has too many distinct values for a palette, which takes {MAX_ENTRIES:,} in each "
+                f"megapixel, or {MAX_COLOURS:,} colours of 8 bits. Use transform='auto', or leave it out."
+            )
+        return _exact(choice, coded, None, backend, threads)
+    coded, shares = [], []
+    for page in file.pages:
+        look = _look_if_flat(page)
+        if look and look.may_be_photograph and _is_lossless(file) and not _patches_gain(page, backend):
+            look = None
+        coded.append(own := look and PalettePage.encode(page.header, page.samples, backend, threads))
+        if look and own and _size(own) > look.unbeatable_bytes(page.header.pixels):
+            shares.append(_MOST_SHARE_OF_PHOTOGRAPH if look.may_be_photograph else _MOST_SHARE)
+    if not any(coded):
         return None
-    pages, lossless = [], parse_encode()
-    for page, look in zip(file.pages, looks, strict=True):
-        try:
-            coded = PalettePage.encode(page.header, page.samples, backend, threads) if look else None
-        except TooManyValuesError:
-            if forced:
-                raise
-            coded = None
-        pages.append(
-            PageInput(page.header, page.samples, lossless.transform_for(page.header), 0, coded=coded)
-        )
-    if all(page.coded is None for page in pages):
-        return None
-    exact = FileInput(pages, file.entropy, _compact_tail(choice))
-    if forced:
-        exact = exact._replace(size=file.size, bpp=file.bpp)
-    (data,) = encode_files([exact], backend, threads)
+    if shares and None in coded:  # the other pages' bytes are in both copies
+        shares = [1]
+    unlimited = choice._replace(file=file._replace(size=None, bpp=None))
+    return _exact(unlimited, coded, max(shares, default=None), backend, threads)
+
+
+def _size(coded: Coded) -> int:
+    return sum(len(substream.data) for substream in coded[1] if isinstance(substream, Precoded))
+
+
+def _patches_gain(page: PageInput, backend: Backend) -> bool:
+    """Tries both ways on a small part of a large picture, which spares most photographs the whole trial."""
+    if (patches := patches_of(page.samples)) is None:
+        return True
+    (own,) = inputs.page_inputs(patches, parse_encode(channel_axis=0), backend)
+    coded = PalettePage.encode(own.header, own.samples, backend, 1)
+    (usual,) = encode_files([FileInput([own], "raw", b"")], backend, 1)
+    return (
+        coded is not None and isinstance(usual, bytes) and _size(coded) <= _MOST_SHARE_OF_PATCHES * len(usual)
+    )
+
+
+def _exact(
+    choice: Choice, coded: Sequence[Coded | None], most_share: float | None, backend: Backend, threads: int
+) -> _Exact:
+    file, lossless, tail = choice.file, parse_encode(), _compact_tail(choice)
+    pages = [
+        PageInput(page.header, page.samples, lossless.transform_for(page.header), 0, coded=own)
+        for page, own in zip(file.pages, coded, strict=True)
+    ]
+    (data,) = encode_files([FileInput(pages, file.entropy, tail, file.size, file.bpp)], backend, threads)
     if isinstance(data, Error):
         raise data
-    return _Exact(data, len(exact.tail), Flatness.DOUBTFUL not in looks)
+    return _Exact(data, len(tail), most_share)
 
 
 def _compact_tail(choice: Choice) -> bytes:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._backends.base import Array, Backend
 from ..._coders.base import Precoded
-from ..._errors import Error, LimitError
+from ..._errors import Error
 from ..._extension import extension
 from ..._format import varint
 from ..._format.fields import require
@@ -22,10 +22,6 @@ from .table import PixelType
 from .tiles import Tiling, levels_of
 
 CODE, NAME = 10, "palette"
-
-
-class TooManyValuesError(LimitError):
-    """A tile has more distinct values than a palette takes."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +69,11 @@ class PalettePage(CodedPage):
         return PixelType(dtype, tuple(np.frombuffer(self.first_pixel, f"<u{dtype.itemsize}").tolist()))
 
     @classmethod
-    def encode(cls, header: PageHeader, samples: Array, backend: Backend, threads: int) -> Coded:
-        """The page and its substreams, for samples of [picture, channel, row, column]."""
+    def encode(cls, header: PageHeader, samples: Array, backend: Backend, threads: int) -> Coded | None:
+        """The page and its substreams, for samples of [picture, channel, row, column].
+
+        It is None if a tile has too many distinct values.
+        """
         if not header.samples:
             return cls(*header.array_fields, b""), []
         bits = on_host(samples).view(f"u{samples.itemsize}")
@@ -83,12 +82,7 @@ class PalettePage(CodedPage):
             coded = extension.encode_palette(bits, np.dtype(page.dtype).kind, page.first_pixel, threads)
         else:
             coded = page._encode_slowly(bits)
-        if coded is None:
-            raise TooManyValuesError(
-                f"the array has too many distinct values for a palette: over {page.pixel_type.most_values:,} "
-                "in a tile of at most a million pixels. Use transform='auto', or leave it out."
-            )
-        return page, [Precoded(*each) for each in coded]
+        return None if coded is None else (page, [Precoded(*each) for each in coded])
 
     def _encode_slowly(self, bits: Array) -> list[Precoded] | None:
         from .substream import encode_tile

@@ -226,7 +226,7 @@ Look look_at(const Pixels& pixels) {
     pack_row(pixels, pixels.at(row / pixels.height, y, x), 1, &taken[i * size]);
     pack_row(pixels, pixels.at(row / pixels.height, other_y, other_x), 1, &beside[i * size]);
   }
-  Look look{sampled, 0, 0, true};
+  Look look{taken, 0, 0, true};
   for (std::size_t at = 0; at < taken.size(); at += size) {
     look.repeats += !std::memcmp(&taken[at], &beside[at], size);
     look.gray = look.gray && !std::memcmp(&taken[at], &taken[at] + sample_size, size - sample_size);

@@ -54,7 +54,8 @@ void fill(const std::uint8_t* pixel, const Pixels& out);
 
 // What a look at pixels spread over an array finds. See gpucodec/_pages/palette/look.py.
 struct Look {
-  int sampled, repeats, distinct;
+  Table pixels;
+  int repeats, distinct;
   bool gray;
 };
 Look look_at(const Pixels& pixels);

@@ -1,4 +1,4 @@
-// The palette coder, for gpucodec/_pages/palette/native.py.
+// The palette coder, for gpucodec/_pages/palette/page.py and look.py.
 
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/optional.h>
@@ -62,13 +62,13 @@ void decode(nb::tuple from, std::uint64_t first_substream, std::array<std::int64
                                      static_cast<int>(start[2])};
   const nb::gil_scoped_release released;
   ThreadPool pool(threads, buffer.view.len, poll_signals);
-  palette::decode_page(stored, tiling, first_pixel, request, pixels, pool);
+  palette::decode_page(stored, tiling, {pixels.type, first_pixel}, request, pixels, pool);
 }
 
 nb::tuple look(nb::handle samples) {
   const Buffer buffer(samples, PyBUF_STRIDES);
-  const auto [sampled, repeats, distinct, gray] = palette::look_at(pixels_of(buffer, 'u'));
-  return nb::make_tuple(sampled, repeats, distinct, gray);
+  const auto [pixels, repeats, distinct, gray] = palette::look_at(pixels_of(buffer, 'u'));
+  return nb::make_tuple(nb::bytes(pixels.data(), pixels.size()), repeats, distinct, gray);
 }
 
 const Bindings bindings([](nb::module_& m) {
