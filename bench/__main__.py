@@ -12,7 +12,7 @@ from bench.compare import VerificationError
 from bench.suites import Setup
 from bench.timing import Timer
 
-_NAMES = "lossless lossy release jpeg quality transforms archive arrays classic small scaling start"
+_NAMES = "lossless lossy release jpeg flat quality transforms archive arrays classic small scaling start"
 _SUITES = {name: importlib.import_module(f"bench.suites.{name}") for name in _NAMES.split()}
 
 
