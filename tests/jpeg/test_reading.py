@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 from support.cases import photo
-from support.image_files import read
+from support.image_files import make, read
 from support.jpeg_files import (
     CLIP,
     PROFILE,
@@ -151,3 +151,18 @@ def test_a_copy_of_the_pixels_forgives_a_missing_end_marker_but_no_missing_block
     np.testing.assert_array_equal(contents.pages[0].array, read(jpeg).pages[0].array)
     with pytest.raises(gpucodec.Error, match="cut short"):
         read(jpeg[:-9])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shards", [None, "1MB"])
+def test_the_dataset_gives_the_jpegs_own_samples(tmp_path, shards):
+    pytest.importorskip("torch")
+    from gpucodec.torch import Dataset
+
+    jpeg = by_pillow(photo(40, 56))
+    make(tmp_path / "photos", {"cats/a.jpg": jpeg})
+    assert gpucodec.compress_collection(tmp_path / "photos", tmp_path / "packed", shards=shards).ok
+    with gpucodec.open_collection(tmp_path / "packed") as files:
+        assert gpucodec.to_jpeg(files.read(files.names[0])) == jpeg
+    image, _ = Dataset(tmp_path / "packed")[0]
+    np.testing.assert_array_equal(image.permute(1, 2, 0), libjpeg_pages(jpeg)[0])

@@ -49,7 +49,7 @@ class BitReader {
 };
 
 // A symbol, and the plain bits that follow its code.
-struct Token {
+struct CodedSymbol {
   int symbol;
   std::uint32_t extra;
 
@@ -78,7 +78,7 @@ class SymbolReader {
     }
   }
 
-  Token read(BitReader& bits) {
+  CodedSymbol read(BitReader& bits) {
     bits.refill();
     Entry entry = short_codes_[bits.peek() >> (64 - kLookupBits)];
     if (!entry.length) [[unlikely]] {
@@ -225,9 +225,9 @@ class ScanReader {
     if (scan_.refines) {
       difference = static_cast<int>(bits_.take(1)) - previous;
     } else {
-      const Token token = symbols_[scan_.components[component].dc_table]->read(bits_);
-      if (token.symbol > 15) refuse("a coefficient is out of range");
-      difference = token.value(token.symbol);
+      const CodedSymbol coded = symbols_[scan_.components[component].dc_table]->read(bits_);
+      if (coded.symbol > 15) refuse("a coefficient is out of range");
+      difference = coded.value(coded.symbol);
     }
     previous += difference;
     const int value = previous * (1 << scan_.shift);
@@ -246,19 +246,19 @@ class ScanReader {
     BitReader bits = bits_;  // a copy stays in registers
     int k = first, coded_to = first;
     while (k <= last) {
-      const Token token = symbols.read(bits);
-      if (const int size = token.symbol & 15) [[likely]] {
-        k += token.symbol >> 4;
+      const CodedSymbol coded = symbols.read(bits);
+      if (const int size = coded.symbol & 15) [[likely]] {
+        k += coded.symbol >> 4;
         if (k > last) refuse("a block has too many coefficients");
         if (size + shift > 15) refuse("a coefficient is out of range");
-        block[kNatural[k]] = static_cast<std::int16_t>(token.value(size) * (1 << shift));
+        block[kNatural[k]] = static_cast<std::int16_t>(coded.value(size) * (1 << shift));
         coded_to = ++k;
-      } else if (token.symbol == kZeroRun) {
+      } else if (coded.symbol == kZeroRun) {
         k += 16;
       } else {
         if (kProgressive)
-          start_run(token, k == first);
-        else if (token.symbol != kEndOfBlock)
+          start_run(coded, k == first);
+        else if (coded.symbol != kEndOfBlock)
           refuse("a sequential scan has an end-of-band run");
         break;
       }
@@ -286,9 +286,9 @@ class ScanReader {
     all_symbols_are_rewritten_ = false;
   }
 
-  void start_run(Token token, bool is_first_symbol) {
+  void start_run(CodedSymbol coded, bool is_first_symbol) {
     if (is_first_symbol && run_length_) note(Note::kNewRun, run_length_);
-    run_left_ = run_length_ = (1u << (token.symbol >> 4)) + token.extra;
+    run_left_ = run_length_ = (1u << (coded.symbol >> 4)) + coded.extra;
     longest_run_ = std::max(longest_run_, run_length_);
   }
 
@@ -320,17 +320,17 @@ class ScanReader {
     BitReader bits = bits_;
     int k = scan_.first, zero_runs = 0;
     while (!run_left_ && k < stop) {
-      const Token token = symbols.read(bits);
-      const int size = token.symbol & 15;
-      if (!size && token.symbol != kZeroRun) {
-        start_run(token, k == scan_.first);
+      const CodedSymbol coded = symbols.read(bits);
+      const int size = coded.symbol & 15;
+      if (!size && coded.symbol != kZeroRun) {
+        start_run(coded, k == scan_.first);
         break;
       }
-      const int target = std::min(stop, after_zeros(~known & between(k, stop), token.symbol >> 4));
+      const int target = std::min(stop, after_zeros(~known & between(k, stop), coded.symbol >> 4));
       if (size > 1) refuse("a coefficient is out of range");
       if (size && target == stop) refuse("a block has too many coefficients");
       correct(bits, block, known & between(k, target), one);
-      if (size) block[kNatural[target]] = static_cast<std::int16_t>(token.value(1) * one);
+      if (size) block[kNatural[target]] = static_cast<std::int16_t>(coded.value(1) * one);
       zero_runs = size ? 0 : zero_runs + 1;
       k = target + 1;
     }

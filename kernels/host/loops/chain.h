@@ -390,7 +390,7 @@ class ChainWavelet {
     for (const T* end = samples + count; samples < end; samples += 16 * K) {
       Bits any = 0;
       for (int i = 0; i < 16 * K; ++i) any |= load<Bits>(samples + i);
-      if (std::is_same_v<T, float> ? any << 1 : any) return false;
+      if ((std::is_same_v<T, float> ? any << 1 : any) != 0) return false;
     }
     return true;
   }
