@@ -215,7 +215,7 @@ def gpu_at(cupy: Any, index: int) -> Gpu:
 
 
 def _size_class(size: int) -> int:
-    """Up to an eighth more. Otherwise each batch a little larger than the last would make CuPy's pool grow."""
+    """Up to an eighth more, so that a batch a little larger than the last does not make CuPy's pool grow."""
     return size if size < _LEAST_ROUNDED_BYTES else size + -size % (1 << size.bit_length() - 4)
 
 
