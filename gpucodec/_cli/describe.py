@@ -64,15 +64,11 @@ def _headers(
                 problem = cause(error)
             if header and header.size != item.span.size:
                 problem = f"it has {item.span.size:,} bytes, where its header says {header.size:,}"
-        if header or (item.span and not problem and _is_kept(item)):
+        if header or (item.span and not problem and item.is_kept):
             yield item, header
         if problem:
             failures.append(item.name)
             text.complain(f"failed: {item.name}: {problem}")
-
-
-def _is_kept(item: Item) -> bool:
-    return names.is_image(item.name) and item.name + names.SUFFIX not in item.rivals
 
 
 def _show_kept(item: Item, as_json: bool) -> int:

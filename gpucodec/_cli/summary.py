@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+from .._collection import names
 from .._collection.outcomes import Summary
 from .._collection.storage.selection import Selection
 from . import text
@@ -58,7 +59,9 @@ def show_verification(summary: Summary, cpu_reason: str, sources: Selection | No
     if summary.stopped:
         text.complain(f"Stopped early: {summary.stopped}.")
     if not checked and not summary.stopped:
-        text.complain("There was nothing to check.")
+        has_images = any(names.is_image(f"a{extension}") for extension in summary.skipped)
+        advice = " If --no-grow kept these images, check them with --against." if has_images else ""
+        text.complain(f"There was nothing to check.{advice}")
     elif sources:
         text.say(_conclusion(summary, sources))
 

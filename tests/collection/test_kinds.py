@@ -255,6 +255,13 @@ def test_a_kept_source_is_a_member_that_the_first_releases_index_could_not_list(
     assert verify(out).counts == {"intact": 1}
 
 
+def test_verify_decodes_the_kept_sources_that_lie_among_loose_copies(tmp_path, out):
+    compress(make(tmp_path / "src", {"a.webp": WEBP, "b.png": saved(PHOTO)}), out, no_grow=True)
+    assert verify(out).counts == {"intact": 2}
+    make(out, {"a.webp": WEBP[:-200]})
+    assert list(verify(out).failures) == ["a.webp"]
+
+
 def test_no_grow_loses_nothing_that_is_in_the_way(tmp_path, out):
     src = make(tmp_path / "src", {"a.webp": WEBP, "b.webp": WEBP})
     theirs = {"a.webp": b"mine", "b.webp.gpc": gpucodec.encode(samples())}

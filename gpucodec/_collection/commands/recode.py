@@ -106,7 +106,7 @@ class Recode(GpcWriter[Copy, bytes]):
 
     def load(self, item: Item, span: Span, batch: BatchContext) -> Copy | Outcome:
         if not self.single:
-            if names.is_image(item.name) and item.name + names.SUFFIX not in item.rivals:
+            if item.is_kept:
                 return self.keep(item, batch.read(span), self.earlier_copy(item, batch), batch)
             if not names.is_gpc(item.name):
                 return self.other(item, span, batch)

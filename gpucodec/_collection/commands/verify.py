@@ -1,7 +1,7 @@
 """`verify`: checking .gpc files, alone or against their sources."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ... import _files
@@ -33,7 +33,8 @@ def verify(path: Location, against: Location | None, selection: Selection, setti
                 "a list of files, --include and --exclude choose sources, so they need --against"
             )
         with Job(settings) as job:
-            job.run(alone, catalogue.items(), catalogue.items())
+            has_copies = any(_is_copy(item) for item in catalogue.items())
+            job.run(replace(alone, loose_images=has_copies), catalogue.items(), catalogue.items())
         return job.summary
 
     sources = Sources(source, selection, [catalogue.place, *settings.own_files])
@@ -86,18 +87,25 @@ class _Account:
 
     def copies_without_sources(self) -> Iterator[Item]:
         for item in self._catalogue.items():
-            is_copy = names.is_gpc(item.name) or (item.span and item.span.offset is not None)
             has_source = names.stem(item.name) in self._seen or item.name in self._shortened
-            if item.span is None or (is_copy and not has_source):
+            if item.span is None or (_is_copy(item) and not has_source):
                 yield item
+
+
+def _is_copy(item: Item) -> bool:
+    """Whether a file is surely a command's output: a .gpc file, or a member of a shard."""
+    return names.is_gpc(item.name) or (item.span is not None and item.span.offset is not None)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Verify(Operation[Copy, ImageContents]):
-    """Decodes every .gpc file in full, and every image that a shard holds as it was."""
+    """Decodes every .gpc file in full, and every image that was kept as it was."""
+
+    loose_images: bool = False
+    """Whether images outside shards count. With no copy among them they may be sources, given by mistake."""
 
     def load(self, item: Item, span: Span, batch: BatchContext) -> Copy | Outcome:
-        if span.offset is not None and names.is_image(item.name):
+        if (self.loose_images and item.is_kept) or (span.offset is not None and names.is_image(item.name)):
             kind, data = batch.read_source(item.name, span)
             batch.read_image(kind or "", data)
             return Outcome(item.name, "intact", "", item.name, bytes_out=span.size)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..names import SCRATCH_PREFIX, base
+from ..names import SCRATCH_PREFIX, SUFFIX, base, is_image
 from ..outcomes import cause
 from .place import Place, Span, Stat, UnreachableError
 
@@ -28,6 +28,11 @@ class Item(NamedTuple):
     """That shard is larger than is now wanted."""
     vacant: bool = False
     """A listing of the destination showed nothing whose name begins like this one."""
+
+    @property
+    def is_kept(self) -> bool:
+        """Whether a compressed collection's file is a source kept as it was, with no copy beside it."""
+        return is_image(self.name) and self.name + SUFFIX not in self.rivals
 
 
 class Folder(NamedTuple):
