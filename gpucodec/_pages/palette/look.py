@@ -61,7 +61,7 @@ def look_at(samples: Array) -> Look:
 
 def look_slowly(samples: Array) -> Look:
     """The same as the extension's. Only the pixels that it takes leave a GPU."""
-    pictures, _, height, width = samples.shape
+    pictures, channels, height, width = samples.shape
     count = pictures * height * width
     i = np.arange(min(count, _MOST_SAMPLED))
     share = count // len(i)
@@ -69,7 +69,8 @@ def look_slowly(samples: Array) -> Look:
     across = (width > 1) & ((i % 2 == 1) | (height == 1))
     rows = np.stack([y, np.where(across, y, np.minimum(y ^ 1, height - 1))])
     columns = np.stack([x, np.where(across, np.minimum(x ^ 1, width - 1), x)])
-    both = on_host(samples.transpose(0, 2, 3, 1)[picture, rows, columns])
+    places = picture[:, None], np.arange(channels), rows[..., None], columns[..., None]
+    both = on_host(samples.take(np.ravel_multi_index(places, samples.shape)))
     taken, beside = both.view(f"u{both.itemsize}")
     repeats = int((taken == beside).all(axis=1).sum())
     return Look(
