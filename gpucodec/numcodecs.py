@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ._api.options import DEFAULT_MAX_SAMPLES
+from ._backends.masked import unmasked
 from ._errors import ArgumentError, LimitError
 from ._integrations import chunks, extra
 
@@ -45,7 +46,7 @@ class GpuCodec(chunks.ChunkOptions, Codec):  # type: ignore[misc]
         return {"id": self.codec_id, **self._configuration()}
 
     def encode(self, buf: Any) -> bytes:
-        chunk = ensure_ndarray(buf)
+        chunk = ensure_ndarray(unmasked(buf) if isinstance(buf, np.ndarray) else buf)
         # Zarr 2 reads what `decode` returns as bare memory, so that must be laid out as this is.
         memory = {}
         if np.isfortran(chunk):

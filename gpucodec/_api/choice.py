@@ -157,7 +157,7 @@ def _exact(
 ) -> _Exact:
     file, lossless, tail = choice.file, parse_encode(), _compact_tail(choice)
     pages = [
-        PageInput(page.header, page.samples, lossless.transform_for(page.header), 0, coded=own)
+        page._replace(transform=lossless.transform_for(page.header), bound=0, coded=own)
         for page, own in zip(file.pages, coded, strict=True)
     ]
     (data,) = encode_files([FileInput(pages, file.entropy, tail, file.size, file.bpp)], backend, threads)

@@ -5,6 +5,7 @@ import numbers
 
 import numpy as np
 
+from .._backends.base import Array
 from .._errors import ArgumentError
 
 
@@ -36,3 +37,11 @@ def fill_for(value: int | float | None, dtype: str) -> int | float | None:
         except (FloatingPointError, OverflowError):
             holds = f"magnitudes of up to {np.finfo(dtype).max}"
     raise ArgumentError(f"fill_value={value!r} cannot be a sample of {dtype}, which holds {holds}")
+
+
+def has_missing_values(samples: Array, fill_value: int | float | None) -> bool:
+    """Whether any sample, on the host or a GPU, is NaN, an infinity or the fill value."""
+    if samples is None or (fill_value is None and samples.dtype.kind != "f"):
+        return False
+    host = samples if isinstance(samples, np.ndarray) else samples.get()
+    return not np.isfinite(host).all() or (fill_value is not None and bool((host == fill_value).any()))

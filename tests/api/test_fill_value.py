@@ -121,6 +121,20 @@ def test_each_item_and_page_may_have_its_own():
     assert gpucodec.encode(Page(arrays[0], fill_value=0)) == gpucodec.encode(arrays[0])
 
 
+@pytest.mark.parametrize(("dtype", "fill"), [("uint8", 60), ("float32", np.nan), ("float64", -np.inf)])
+def test_a_palette_with_missing_samples_is_never_cut(dtype, fill):
+    array = np.where(coast(), fill, (field() * 4).round() + 9).astype(dtype)
+    exact = gpucodec.encode(array, transform="palette")
+    options = {"fill_value": fill, "size": len(exact) * 3 // 4}
+    assert gpucodec.encode(array, transform="palette", fill_value=fill, size=len(exact)) == exact
+    with pytest.raises(gpucodec.ArgumentError, match="too small for an exact palette"):
+        gpucodec.encode(array, transform="palette", **options)
+    decoded = gpucodec.decode(gpucodec.encode(array, transform="auto", **options))
+    assert np.array_equal(np.isclose(decoded, fill, 0, 0, equal_nan=True), coast())
+    array[coast()] = 9
+    assert len(gpucodec.encode(array, transform="palette", fill_value=fill, size=99)) <= 99
+
+
 @pytest.mark.parametrize(
     ("dtype", "fill"),
     [("uint8", -1), ("uint8", 256), ("int16", 0.5), ("int32", np.nan), ("bool", 2), ("float16", 1e5),

@@ -107,6 +107,36 @@ def test_the_transform_and_the_coder_reach_the_chunks(zarr_format, entropy):
     np.testing.assert_array_equal(array[...], samples)
 
 
+@formats
+@pytest.mark.parametrize("dtype", ["bool", ">i2", "uint64", "float32"])
+@pytest.mark.parametrize("options", [{}, {"max_error": 0.5}, {"bpp": 2}], ids=str)
+@pytest.mark.parametrize("transform", ["palette", "auto"])
+def test_labels_are_kept_exactly_in_palettes(zarr_format, transform, options, dtype):
+    z, y, x = np.indices((2, 64, 90))
+    labels = ((z + x // 13 * 7 + y // 9 * 3) % 11 * 1000).astype(dtype)
+    options = {"transform": transform, **options}
+    array = create(store := {}, labels, options, chunks=(2, 64, 48), zarr_format=zarr_format)
+    assert [gpucodec.info(data).transform for data in streams(store)] == ["palette"] * 2
+    np.testing.assert_array_equal(array[...], labels)
+
+
+@formats
+def test_auto_chooses_for_each_chunk_and_a_palette_refuses_noise(zarr_format):
+    samples = np.random.default_rng(0).normal(size=(260, 520)).astype("float32")
+    samples[:, :260] = np.arange(260) // 50 * 0.3
+    layout = {"chunks": (260, 260), "zarr_format": zarr_format}
+    array = create(store := {}, samples, {"transform": "auto"}, **layout)
+    assert [gpucodec.info(data).transform == "palette" for data in streams(store)] == [True, False]
+    np.testing.assert_array_equal(array[...], samples)
+    with pytest.raises(gpucodec.LimitError, match="too many distinct values"):
+        create({}, samples, {"transform": "palette"}, **layout)
+
+
+def test_numcodecs_refuses_a_masked_array():
+    with pytest.raises(gpucodec.ArgumentError, match="would lose its mask"):
+        gpucodec.numcodecs.GpuCodec().encode(np.ma.masked_equal(scene(8, 8), 0))
+
+
 def test_bpp_never_rests_on_a_guess():
     with pytest.raises(gpucodec.ArgumentError, match=r"channel_axis=-1 if it is"):
         create({}, scene(64, 64), {"bpp": 1}, chunks=(64, 64, 3))
