@@ -21,8 +21,10 @@ from .pages import Page
 
 # A palette is slower than a wavelet and cuts worse, so it must leave at most this share of the bytes.
 _MOST_SHARE, _MOST_SHARE_OF_PHOTOGRAPH = 0.9, 2 / 3
-_MOST_SHARE_OF_PATCHES = 0.8
-"""This is laxer, since a palette has less to learn from in patches."""
+_PATCH_ALLOWANCE = 1.1
+"""Patches may take this much more than that share, since a palette has less to learn from in them."""
+_MOST_OVERESTIMATE = 2
+"""Patches rule out a size target only if the size that they predict is this many times too large."""
 
 
 class Choice(NamedTuple):
@@ -123,11 +125,11 @@ def _with_palettes(choice: Choice, backend: Backend, threads: int) -> _Exact | N
     coded, shares = [], []
     for page in file.pages:
         look = _look_if_flat(page)
-        if look and look.may_be_photograph and _is_lossless(file) and not _patches_gain(page, backend):
+        if look and not look.is_mostly_plain and _patches_rule_out(page, _most_share(look), file, backend):
             look = None
         coded.append(own := look and PalettePage.encode(page.header, page.samples, backend, threads))
         if look and own and _size(own) > look.unbeatable_bytes(page.header.pixels):
-            shares.append(_MOST_SHARE_OF_PHOTOGRAPH if look.may_be_photograph else _MOST_SHARE)
+            shares.append(_most_share(look))
     if not any(coded):
         return None
     if shares and None in coded:  # the other pages' bytes are in both copies
@@ -140,16 +142,29 @@ def _size(coded: Coded) -> int:
     return sum(len(substream.data) for substream in coded[1] if isinstance(substream, Precoded))
 
 
-def _patches_gain(page: PageInput, backend: Backend) -> bool:
-    """Tries both ways on a small part of a large picture, which spares most photographs the whole trial."""
-    if (patches := patches_of(page.samples)) is None:
+def _most_share(look: Look) -> float:
+    return _MOST_SHARE_OF_PHOTOGRAPH if look.may_be_photograph else _MOST_SHARE
+
+
+def _patches_rule_out(page: PageInput, most_share: float, file: FileInput, backend: Backend) -> bool:
+    """Tries both ways on a small part of a large picture, which spares photographs and noise the whole trial.
+
+    Patches cannot tell what `psnr` or `max_error` will cost, so under those they rule out nothing.
+    """
+    limit = _byte_limit(file)
+    if (limit is None and not _is_lossless(file)) or (patches := patches_of(page.samples)) is None:
+        return False
+    # A plain patch costs the wavelet far more alone than it does in its picture.
+    if not len(busy := patches[(patches != patches[..., :1, :1]).any(axis=(1, 2, 3))]):
+        return False
+    (own,) = inputs.page_inputs(busy, parse_encode(channel_axis=1), backend)
+    if (coded := PalettePage.encode(own.header, own.samples, backend, 1)) is None:
         return True
-    (own,) = inputs.page_inputs(patches, parse_encode(channel_axis=0), backend)
-    coded = PalettePage.encode(own.header, own.samples, backend, 1)
+    size = _size(coded)
+    if limit is not None and size * page.header.pixels <= _MOST_OVERESTIMATE * limit * patches[:, 0].size:
+        return False
     (usual,) = encode_files([FileInput([own], "raw", b"")], backend, 1)
-    return (
-        coded is not None and isinstance(usual, bytes) and _size(coded) <= _MOST_SHARE_OF_PATCHES * len(usual)
-    )
+    return isinstance(usual, bytes) and size > _PATCH_ALLOWANCE * most_share * len(usual)
 
 
 def _exact(

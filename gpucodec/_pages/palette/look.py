@@ -42,13 +42,21 @@ class Look(NamedTuple):
 
     @property
     def may_be_photograph(self) -> bool:
-        """A photograph with a plain background has many repeats too."""
-        return self.pixels.itemsize == 1 and self.distinct > 16 and 4 * self.repeats < 3 * len(self.pixels)
+        """A photograph on a plain background has any number of repeats."""
+        return self.pixels.itemsize == 1 and self.distinct > 16
+
+    @property
+    def is_mostly_plain(self) -> bool:
+        """Whether at most one pixel in eight lies at an edge. A small array never counts as plain."""
+        return 8 * self._changes <= _MOST_SAMPLED
+
+    @property
+    def _changes(self) -> int:
+        return _MOST_SAMPLED - self.repeats + 1
 
     def unbeatable_bytes(self, pixels: int) -> int:
         """A palette of this size has found only edges, at 4 bits each, which no wavelet does as well."""
-        changes = _MOST_SAMPLED - self.repeats + 1
-        return pixels * changes // (2 * _MOST_SAMPLED) if 8 * changes <= _MOST_SAMPLED else 0
+        return pixels * self._changes // (2 * _MOST_SAMPLED) if self.is_mostly_plain else 0
 
 
 def look_at(samples: Array) -> Look:
@@ -79,7 +87,7 @@ def look_slowly(samples: Array) -> Look:
 
 
 def patches_of(samples: Array) -> Array | None:
-    """Squares from all over a large array, side by side as [channel, row, column] on the host."""
+    """Squares from all over a large array, as [square, channel, row, column] on the host."""
     pictures, _, height, width = samples.shape
     grid = pictures, height // _PATCH, width // _PATCH
     squares = grid[0] * grid[1] * grid[2]
@@ -90,7 +98,7 @@ def patches_of(samples: Array) -> Array | None:
     views = (
         samples[picture, :, y * _PATCH :, x * _PATCH :] for picture, y, x in np.array([*places]).tolist()
     )
-    return np.concatenate([on_host(view[:, :_PATCH, :_PATCH]) for view in views], axis=2)
+    return np.stack([on_host(view[:, :_PATCH, :_PATCH]) for view in views])
 
 
 def on_host(array: Array) -> Array:
