@@ -35,6 +35,7 @@ SETS = {
     "depth": _Set(("depth",), 0.6, 0.333),
     "flat and screens": _Set(("flat", "screens"), 0.9, 0.333),
 }
+CUTS = 10, 25, 50
 PHOTOGRAPHS = ("kodak", "photos", "classic", "deep")
 SOURCES = {
     "JPEGs": ("jpegs", "cameras"),
@@ -62,6 +63,7 @@ def run(setup: Setup) -> list[Target]:
     masks = [picture.array for picture in sets["masks"]]
     return [
         *(target for name, pictures in sets.items() for target in _compare(name, pictures, setup)),
+        *_partial_reads(sets),
         *_stacks(masks, setup),
         *_choosing(setup),
         *_scaling(max((mask for mask in masks if mask.size < 1e6), key=np.size), setup),
@@ -175,13 +177,37 @@ def _compare(name: str, pictures: list[_Picture], setup: Setup) -> list[Target]:
     return targets
 
 
+def _pixels(array: np.ndarray) -> np.ndarray:
+    """A picture of at most 8 bytes a pixel, with one number for each pixel."""
+    samples = array.reshape(*array.shape[:2], -1).view(np.uint8)
+    return np.pad(samples, ((0, 0), (0, 0), (0, 8 - samples.shape[2]))).view(np.uint64)[..., 0]
+
+
+def _partial_reads(sets: dict[str, list[_Picture]]) -> list[Target]:
+    rows, strange = [], 0
+    for name, pictures in sets.items():
+        right = np.zeros(len(CUTS))
+        for picture in pictures:
+            whole, header = _pixels(picture.array), gpucodec.info(picture.copy).header_size
+            ends = (header + (len(picture.copy) - header) * percent // 100 for percent in CUTS)
+            cuts = [_pixels(gpucodec.decode(picture.copy[:end], partial=True)) for end in ends]
+            right += [np.mean(cut == whole) for cut in cuts]
+            reduced = _pixels(gpucodec.decode(picture.copy, reduce=2))
+            strange += np.setdiff1d(np.concatenate([*cuts, reduced], axis=None), whole).size
+        rows.append((name, *(f"{share:.1%}" for share in right / len(pictures))))
+    print_table(
+        "Prefixes: pixels that are right", ("set", *(f"at {cut}% of the bytes" for cut in CUTS)), rows
+    )
+    return [Target("values in cut or reduced pictures that the original lacks", strange, "at most", 0, "")]
+
+
 def _stacks(masks: list[np.ndarray], setup: Setup) -> list[Target]:
-    """A stack of unrelated masks, and a label volume made of a scan's grey levels."""
+    """A stack of unrelated masks, and a noisy label volume made of a scan's grey levels."""
     gray = [mask for mask in masks if mask.ndim == 2]
     height, width = np.min([mask.shape for mask in gray], axis=0)
     scan = max((image for image in setup.images("deep") if image.ndim == 3), key=np.size)
     stacks = {
-        "masks": np.stack([mask[:height, :width] for mask in gray]),
+        "a stack of masks": np.stack([mask[:height, :width] for mask in gray]),
         "a thresholded scan": np.digitize(scan, np.linspace(0, scan.max(), 6)[1:-1]).astype(np.uint16),
     }
     rows, targets = [], []
@@ -190,7 +216,8 @@ def _stacks(masks: list[np.ndarray], setup: Setup) -> list[Target]:
         verify(name, stack, gpucodec.decode(data))
         blosc = len(peers.blosc_zstd(stack).encode())
         rows.append((name, stack.shape, len(data), blosc))
-        targets.append(Target(f"a stack of {name}: bytes / Blosc's", len(data) / blosc, "at most", 0.5))
+        share, is_goal = len(data) / blosc, name == "a thresholded scan"
+        targets.append(Target(f"{name}: bytes / Blosc's", share, "at most", 0.5, goal=is_goal))
     print_table("Stacks, in bytes", ("stack", "shape", OURS, "Blosc with Zstandard"), rows, labels=2)
     return targets
 
@@ -212,12 +239,15 @@ def _choosing(setup: Setup) -> list[Target]:
             },
         )
         cost = 100 * (seconds["auto"] - seconds["default"]) / (seconds["read"] + seconds["default"])
-        rows.append((name, len(photos), changed, f"{cost:.1f}%"))
+        megapixels = sum(photo.shape[0] * photo.shape[1] for photo in photos) / 1e6
+        speeds = (f"{megapixels / seconds[way]:.0f}" for way in ("default", "auto"))
+        rows.append((name, len(photos), changed, *speeds, f"{cost:.1f}%"))
         targets += [
             Target(f"{name}: files whose bytes auto changes", changed, "at most", 0, ""),
             Target(f"{name}: the cost of choosing", cost, "under", 5, "%"),
         ]
-    print_table('Photographs under "auto"', ("set", "files", "with other bytes", "cost of choosing"), rows)
+    header = "set", "files", "with other bytes", "default, MPix/s", "auto, MPix/s", "cost of choosing"
+    print_table('Photographs under "auto"', header, rows)
     return targets
 
 
