@@ -72,7 +72,7 @@ def run(setup: Setup) -> list[Target]:
 
 def _copies(setup: Setup, folders: Sequence[str], entropy: str = "raw") -> dict[Path, bytes]:
     """What `compress` stores for each file of these folders."""
-    copies = {}
+    copies: dict[Path, bytes] = {}
     for folder in (setup.image_folder / name for name in folders):
         if not (paths := sorted(folder.glob("*"))):
             raise MissingDataError(f"{folder} holds no picture. Pass --images with the folder above it.")
@@ -260,7 +260,10 @@ def _scaling(mask: np.ndarray, setup: Setup) -> list[Target]:
         partial(gpucodec.encode, transform="auto", threads=1),
         partial(gpucodec.decode, threads=1),
     )
-    ways = {"encode": (encode, arrays), "decode": (decode, [encode(array) for array in arrays])}
+    ways: dict[str, tuple[Callable[[Any], Any], Sequence[Any]]] = {
+        "encode": (encode, arrays),
+        "decode": (decode, [encode(array) for array in arrays]),
+    }
     pixels = [array.shape[0] * array.shape[1] for array in arrays]
     rows, targets = [], []
     for way, (call, inputs) in ways.items():
