@@ -266,7 +266,7 @@ def demo(
     output: Annotated[str, typer.Option(metavar="FILE", help="The picture to write.")] = "gpucodec-demo.png",
     backend: o.Backend = "auto",
 ) -> None:
-    """Compress a few photographs, check them, and draw one at growing budgets."""
+    """Compress photographs, JPEGs and a mask, check them, and draw one at growing budgets."""
     with plain_errors():
         from .demo import run
 

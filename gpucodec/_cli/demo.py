@@ -1,11 +1,13 @@
-"""`gpucodec demo`: a few photographs there and back, and one of them at growing byte budgets."""
+"""`gpucodec demo`: a few images there and back, and one of them at growing byte budgets."""
 
 import importlib.util
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps, PngImagePlugin
@@ -14,22 +16,25 @@ from .. import _backends
 from .._api.decoding import decode
 from .._api.encoding import encode
 from .._api.info import info
+from .._api.jpeg import from_jpeg, to_jpeg
 from .._api.options import DEFAULT_MAX_SAMPLES
 from .._api.pages import Page
+from .._api.transcode import transcode
 from .._collection.outcomes import cause
 from .._collection.running.batch import BatchContext
 from .._collection.running.workers import Workers
 from .._collection.storage import Span, place_of
 from .._collection.storage.selection import Selection, Sources
 from .._collection.storage.walk import Item
-from .._errors import ArgumentError, Error
+from .._errors import ArgumentError, Error, UnsupportedError
 from .._files import pillow_images
 from .._files.contents import Array
 from . import text
 
 _T = TypeVar("_T")
 
-_SAMPLES = ("astronaut.png", "coffee.png", "chelsea.png", "motorcycle_left.png", "camera.png")
+_SAMPLES = ("astronaut.png", "coffee.png", "camera.png", "rocket.jpg", "retina.jpg", "horse.png", "phantom.png")
+_KINDS = {"jpeg": "JPEG", "palette": "palette"}
 _MOST_FILES = 8
 _SIGNATURE = "gpucodec demo"
 _PANEL, _CAPTION, _GAP, _COLUMNS = 512, 34, 12, 3
@@ -72,7 +77,7 @@ def _sample_items() -> list[Item]:
     paths = [folder / name for name in _SAMPLES if (folder / name).is_file()] if folder else []
     if not paths:
         raise ArgumentError(
-            "the demo's photographs come with scikit-image: pip install 'gpucodec[demo]', "
+            "the demo's images come with scikit-image: pip install 'gpucodec[demo]', "
             "or give a folder of your own: gpucodec demo FOLDER"
         )
     return [Item(path.name, Span(place_of(path), path.stat().st_size)) for path in paths]
@@ -92,8 +97,8 @@ def _trials(items: Iterable[Item], backend: str, failures: list[str]) -> Iterato
                 if kind is None:
                     continue
                 page = batch.read_image(kind, source).pages[0]
-            data, encode_seconds = _timed(encode, page, backend)
-            array, decode_seconds = _timed(decode, data, backend)
+            data, encode_seconds = _stored(kind, source, page, backend)
+            array, decode_seconds = _timed(partial(decode, data, backend=backend))
         except (Error, OSError) as error:
             failures.append(name)
             text.complain(f"failed: {name}: {cause(error)}")
@@ -101,31 +106,43 @@ def _trials(items: Iterable[Item], backend: str, failures: list[str]) -> Iterato
         finally:
             batch.release()
         exact = array.tobytes() == page.array.tobytes()
+        if info(data).transform == "jpeg":
+            exact = exact and to_jpeg(data) == source
         yield _Trial(name, len(source), page, data, encode_seconds, decode_seconds, exact)
 
 
-def _timed(function: Callable[..., _T], argument: Any, backend: str) -> tuple[_T, float]:
+def _stored(kind: str, source: bytes, page: Page, backend: str) -> tuple[bytes, float]:
+    """The copy that `compress` would make, and the seconds that it takes."""
+    if kind == "jpeg":
+        with suppress(UnsupportedError):
+            return _timed(partial(from_jpeg, source))
+    return _timed(partial(encode, page, transform="auto", backend=backend))
+
+
+def _timed(function: Callable[[], _T]) -> tuple[_T, float]:
     """The best of a few calls: the first also pays for imports and fresh memory."""
     times: list[float] = []
     while len(times) < 5 and sum(times) < 0.5:
         start = time.perf_counter()
-        result = function(argument, backend=backend)
+        result = function()
         times.append(time.perf_counter() - start)
     return result, min(times)
 
 
 def _show_table(trials: list[_Trial]) -> None:
-    rows = [("", "samples", "source", ".gpc", "bpp", "encode", "decode", "")]
+    rows = [("", "samples", "kept as", "source", ".gpc", "context", "encode", "decode", "")]
     for trial in trials:
         header = info(trial.data)
         speeds = (header.pixels / seconds / 1e6 for seconds in (trial.encode_seconds, trial.decode_seconds))
         encoding, decoding = (f"{speed:,.{speed < 10:d}f}" for speed in speeds)
         shape = "x".join(map(str, header.shape))
-        sizes = text.size(trial.source_size), text.size(header.size), f"{header.bpp:.2f}"
+        sizes = map(text.size, (trial.source_size, header.size, len(transcode(trial.data, entropy="context"))))
+        kind = _KINDS.get(header.transform, "wavelet")
         verdict = "exact" if trial.exact else "DIFFERS"
-        rows.append((text.printable(trial.name), shape, *sizes, encoding, decoding, verdict))
+        rows.append((text.printable(trial.name), shape, kind, *sizes, encoding, decoding, verdict))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    text.say("Lossless, and checked. Speeds are in MPix/s, between arrays and bytes.")
+    text.say("Every copy is lossless and was checked. A JPEG comes back byte for byte.")
+    text.say("'context' is the size with the smaller, slower coder. Speeds are in MPix/s.")
     for name, *cells in rows:
         figures = "  ".join(cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         text.say(f"{name.ljust(widths[0])}  {figures}".rstrip())
