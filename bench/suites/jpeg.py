@@ -133,21 +133,16 @@ def _scaling(jpeg: bytes, setup: Setup) -> list[Target]:
     jpegs = [imagecodecs.jpeg8_encode(picture, level=90) for picture in tiled]
     files = [_REPACK[RAW](jpeg) for jpeg in jpegs]
     ways = {"from_jpeg": jpegs, "to_jpeg": files, "decode": files}
-    jobs = {
-        (way, i): partial(getattr(gpucodec, way), inputs[i], threads=1)
-        for way, inputs in ways.items()
-        for i in (0, 1)
-    }
-    timed = setup.timer.race(jobs)
     pixels = [math.prod(picture.shape[:2]) for picture in tiled]
     rows, targets = [], []
-    for way in ways:
-        figures = {"time": [1e9 * timed[way, i].seconds / pixels[i] for i in (0, 1)]}
+    for way, inputs in ways.items():
+        call = partial(getattr(gpucodec, way), threads=1)
+        # Each call has its own race. A virtual machine gives idle memory back to its host, and in a shared
+        # race the first call would pay to fetch it again for all three.
+        timed = setup.timer.race({i: partial(call, inputs[i]) for i in (0, 1)})
+        figures = {"time": [1e9 * timed[i].seconds / pixels[i] for i in (0, 1)]}
         if memory.MEASURABLE:
-            figures["memory"] = [
-                memory.peak_of(partial(getattr(gpucodec, way), threads=1), ways[way][i]) / pixels[i]
-                for i in (0, 1)
-            ]
+            figures["memory"] = [memory.peak_of(call, inputs[i]) / pixels[i] for i in (0, 1)]
         for what, (small, large) in figures.items():
             rows.append((way, {"time": "ns", "memory": "bytes"}[what], f"{small:.2f}", f"{large:.2f}"))
             targets.append(
