@@ -119,6 +119,7 @@ def test_a_budget_is_filled_and_buys_quality(backend, dtype):
 
 @pytest.mark.parametrize("dtype", FLOATS)
 @pytest.mark.parametrize("noise", [0.02, 0.001])
+@pytest.mark.slow
 def test_a_lossless_stream_cut_to_1_bpp_is_within_1_db_of_a_lossy_one(dtype, noise):
     array = field((96, 96), noise=noise).astype(dtype)
     cut = gpucodec.decode(gpucodec.truncate(gpucodec.encode(array), bpp=1))

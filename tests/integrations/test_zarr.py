@@ -108,7 +108,9 @@ def test_the_transform_and_the_coder_reach_the_chunks(zarr_format, entropy):
 
 
 @formats
-@pytest.mark.parametrize("dtype", ["bool", ">i2", "uint64", "float32"])
+@pytest.mark.parametrize(
+    "dtype", [">i2", *(pytest.param(each, marks=pytest.mark.slow) for each in ("bool", "uint64", "float32"))]
+)
 @pytest.mark.parametrize("options", [{}, {"max_error": 0.5}, {"bpp": 2}], ids=str)
 @pytest.mark.parametrize("transform", ["palette", "auto"])
 def test_labels_are_kept_exactly_in_palettes(zarr_format, transform, options, dtype):
@@ -301,6 +303,7 @@ def test_golden_arrays_open_for_ever(name):
     assert golden_zarr.digest(array) == json.loads((golden_zarr.FOLDER / "sha256.json").read_text())[name]
 
 
+@pytest.mark.slow
 def test_zarr_finds_both_codecs_with_no_import(tmp_path):
     if not any(metadata.distributions(name="gpucodec")):  # a bare checkout: declare what installing would
         project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
