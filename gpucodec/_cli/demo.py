@@ -33,7 +33,15 @@ from . import text
 
 _T = TypeVar("_T")
 
-_SAMPLES = ("astronaut.png", "coffee.png", "camera.png", "rocket.jpg", "retina.jpg", "horse.png", "phantom.png")
+_SAMPLES = (
+    "astronaut.png",
+    "coffee.png",
+    "camera.png",
+    "rocket.jpg",
+    "retina.jpg",
+    "horse.png",
+    "phantom.png",
+)
 _KINDS = {"jpeg": "JPEG", "palette": "palette"}
 _MOST_FILES = 8
 _SIGNATURE = "gpucodec demo"
@@ -136,7 +144,9 @@ def _show_table(trials: list[_Trial]) -> None:
         speeds = (header.pixels / seconds / 1e6 for seconds in (trial.encode_seconds, trial.decode_seconds))
         encoding, decoding = (f"{speed:,.{speed < 10:d}f}" for speed in speeds)
         shape = "x".join(map(str, header.shape))
-        sizes = map(text.size, (trial.source_size, header.size, len(transcode(trial.data, entropy="context"))))
+        sizes = map(
+            text.size, (trial.source_size, header.size, len(transcode(trial.data, entropy="context")))
+        )
         kind = _KINDS.get(header.transform, "wavelet")
         verdict = "exact" if trial.exact else "DIFFERS"
         rows.append((text.printable(trial.name), shape, kind, *sizes, encoding, decoding, verdict))

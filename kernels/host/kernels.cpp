@@ -22,13 +22,14 @@ std::array<unsigned, 4> cpuid(int leaf) {
   return r;
 }
 
-bool system_saves_avx() {
+// `registers` are bits of XCR0.
+bool system_saves(unsigned registers) {
 #ifdef _MSC_VER
-  return (_xgetbv(0) & 6) == 6;
+  return (_xgetbv(0) & registers) == registers;
 #else
   unsigned low, high;
   __asm__("xgetbv" : "=a"(low), "=d"(high) : "c"(0));
-  return (low & 6) == 6;
+  return (low & registers) == registers;
 #endif
 }
 
@@ -36,7 +37,14 @@ bool has_avx2() {
   constexpr unsigned kLeaf1 = 1 << 1 | 1 << 23 | 1 << 27 | 1 << 28;  // PCLMUL, POPCNT, OSXSAVE, AVX
   constexpr unsigned kLeaf7 = 1 << 3 | 1 << 5 | 1 << 8;              // BMI1, AVX2, BMI2
   return cpuid(0)[0] >= 7 && (cpuid(1)[2] & kLeaf1) == kLeaf1 && (cpuid(7)[1] & kLeaf7) == kLeaf7 &&
-         system_saves_avx();
+         system_saves(0x06);
+}
+
+// The first CPUs with AVX-512 lower their clock for it. They have no VBMI either.
+bool has_avx512() {
+  constexpr unsigned kLeaf7 = 1 << 16 | 1 << 17 | 1 << 30 | 1u << 31;  // F, DQ, BW, VL
+  constexpr unsigned kLater = 1 << 1 | 1 << 6 | 1 << 11;               // VBMI, VBMI2, VNNI
+  return (cpuid(7)[1] & kLeaf7) == kLeaf7 && (cpuid(7)[2] & kLater) == kLater && system_saves(0xe6);
 }
 
 // AMD and Hygon CPUs before Zen 3 (family 19h) run pext and pdep in microcode, a bit at a time.
@@ -58,6 +66,7 @@ const std::vector<Kernels>& supported_kernels() {
     if (has_avx2()) {
       list.push_back(without_pext(kAvx2));
       list.insert(list.end() - has_slow_pext(), kAvx2);
+      if (has_avx512()) list.push_back(with_avx512(kAvx2));
     }
 #endif
     return list;

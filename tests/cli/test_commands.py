@@ -229,7 +229,11 @@ def test_the_demo_checks_real_photographs_and_draws_them_getting_better():
     result = run("demo")
     rows = {line.split()[0]: line.split() for line in result.stdout.splitlines() if line.endswith("exact")}
     assert len(rows) == 7
-    assert [rows[name][2] for name in ("astronaut.png", "rocket.jpg", "horse.png")] == ["wavelet", "JPEG", "palette"]
+    assert [rows[name][2] for name in ("astronaut.png", "rocket.jpg", "horse.png")] == [
+        "wavelet",
+        "JPEG",
+        "palette",
+    ]
     sheet = pixels("gpucodec-demo.png").astype(float)
     panels = [sheet[12 + n // 3 * 558 :, 12 + n % 3 * 524 :][:512, :512] for n in range(6)]
     errors = [np.abs(panel - panels[-1]).mean() for panel in panels]

@@ -49,6 +49,13 @@ def same_everywhere(array, instruction_sets, **options):
     return decoded
 
 
+def test_a_very_long_row_is_coded_alike_with_every_instruction_set(instruction_sets):
+    """Its grids of cells are too wide for 16-bit strides."""
+    rows = cases.photo(6, 140_000, 0)
+    (data,) = {gpucodec.encode(rows, entropy="context", bpp=0.2) for _ in instruction_sets()}
+    assert len({gpucodec.decode(data).tobytes() for _ in instruction_sets()}) == 1
+
+
 def test_the_model_is_the_one_that_stored_files_need():
     stored = files("gpucodec._coders").joinpath("context_model.bin").read_bytes()
     assert (

@@ -18,7 +18,7 @@ add_subdirectory(${host} host)
 # Most sources are compiled as one, so that the templates that they share are instrumented once. Two of them
 # therefore cannot have the same private name. The loops of each instruction set must stay apart.
 set_target_properties(gpucodec_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-file(GLOB_RECURSE loops ${host}/avx2*.cpp ${host}/portable.cpp)
+file(GLOB_RECURSE loops ${host}/avx*.cpp ${host}/portable.cpp)
 set_source_files_properties(${loops} DIRECTORY ${host} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Only the Python module calls these.
 file(GLOB unreached ${host}/grid/*.cpp)

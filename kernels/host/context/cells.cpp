@@ -38,17 +38,19 @@ Cells::Cells(std::span<const Member> members) : channels_(members.empty() ? 0 : 
     for (int level = 0; level < box.levels; ++level) {
       const std::ptrdiff_t stride = ceil_shift(box.rect.width(), level) + 4;
       const std::ptrdiff_t size = (ceil_shift(box.rect.height(), level) + 2) * stride;
+      largest_stride_ = std::max(largest_stride_, stride);
       start += 2 * stride + 4;
       box.grids[level] = {start, size, stride};
       start += size * channels_ * kBitsIn[box.orientations];
     }
+    box.end = (start + 31) / 32 * 32;
   }
   size_ = (start + 63) / 32 * 32;
-  values_ = Scratch(size_);
-  std::memset(values_.data(), 0, size_);
+  values_ = Scratch(2 * size_);
+  std::memset(values_.data(), 0, 2 * size_);
 }
 
-void Cells::age() { net_loops().age(values_.data<Cell>(), size_); }
+void Cells::age() { net_loops(0).age(values_.data<Cell>(), values_.data<Cell>() + size_, awake_); }
 
 Cell* Cells::at(const Box& box, int level, int orientation, int channel, int y, int x) const {
   if (!(box.orientations >> orientation & 1) || channel < 0 || level >= box.levels) return nullptr;
@@ -68,6 +70,7 @@ void Cells::view(std::size_t index, const Member& member, int level, View& view)
   const Cell *first = same(kSiblings[orientation][0], 0), *second = same(kSiblings[orientation][1], 0);
   const Cell *last = same(orientation, 1), *parent = nullptr;
   view.origin = same(orientation, 0);
+  view.to_signed = static_cast<std::ptrdiff_t>(size_);
   view.strides[View::kSame] = box.grids[level].stride;
   view.strides[View::kFiner] = box.grids[finer_level].stride;
   view.strides[View::kParent] = 0;
@@ -82,9 +85,10 @@ void Cells::view(std::size_t index, const Member& member, int level, View& view)
 
   int count = 0, grid = View::kSame;
   view.present = 0;
+  std::fill_n(view.grid_taps, View::kGrids, 0);
   const auto tap = [&](const Cell* cells, int row, int column = -1) {
     if (cells) view.taps[count] = cells + row * view.strides[grid] + column, view.present |= 1u << count;
-    ++count;
+    view.grid_taps[grid] |= 1u << count++;
   };
   for (int row : {-1, 0, 1}) tap(last, row);
   tap(same(orientation, 2), 0), tap(first, 0), tap(second, 0);
@@ -95,14 +99,13 @@ void Cells::view(std::size_t index, const Member& member, int level, View& view)
     for (const Cell* sibling : {first, second}) tap(sibling, orientation == kHL ? -1 : 1);
     tap(own, -2, -1), tap(own, -1, -2), tap(own, 0, -3), tap(own, 0, 1), tap(own, 1, -1), tap(own, 2, -2);
   }
-  view.ends[grid++] = count;
+  ++grid;
   if (level) {
     const Cell* finer = at(box, finer_level, orientation, chunk.channel, chunk.y, chunk.x);
     for (int row : {-1, 0, 1, 2}) tap(finer, row);
   }
-  view.ends[grid++] = count;
+  ++grid;
   for (int reach = level > 0, row = -reach; row <= reach; ++row) tap(parent, row);
-  view.ends[grid] = count;
 }
 
 }  // namespace gpc::context

@@ -27,13 +27,14 @@ struct View {
   enum Grid { kSame, kFiner, kParent, kGrids };
 
   Cell* origin;
+  std::ptrdiff_t to_signed;  // from a cell, which is a size, to its copy with the coefficient's sign
   std::ptrdiff_t strides[kGrids];
   int parent_shift;
-  const Cell* taps[kTaps];  // for the chunk's first set
-  unsigned present;         // a bit for each tap whose grid exists
-  int ends[kGrids];         // of each grid's taps
+  const Cell* taps[kTaps];     // for the chunk's first set
+  unsigned present;            // a bit for each tap whose grid exists
+  unsigned grid_taps[kGrids];  // a bit for each tap of the grid
 
-  bool has_parent() const { return present >> ends[kFiner]; }
+  bool has_parent() const { return present & grid_taps[kParent]; }
   GPC_INLINE std::ptrdiff_t offset(int grid, Set set) const {
     const int shift = grid == kParent ? parent_shift : 0;
     const Position at = kPositions[set];
@@ -45,8 +46,11 @@ class Cells {
  public:
   explicit Cells(std::span<const Member> members);
 
+  std::ptrdiff_t largest_stride() const { return largest_stride_; }
   // Before each plane, since its threshold is half the last one's.
   void age();
+  // Before a chunk's cells are first written. Until then, ageing them may be skipped.
+  void wake(std::size_t index) { awake_ = std::max(awake_, boxes_[box_of_[index]].end); }
   void view(std::size_t index, const Member& member, int level, View& view) const;
 
  private:
@@ -60,6 +64,7 @@ class Cells {
     struct {
       std::ptrdiff_t start, size, stride;
     } grids[kLevels];
+    std::size_t end = 0;
   };
 
   // The cell of the set that holds a coefficient. Null if there is no such grid.
@@ -69,7 +74,8 @@ class Cells {
   std::vector<std::uint32_t> box_of_;
   int channels_;
   Scratch values_;
-  std::size_t size_ = 0;
+  std::size_t size_ = 0, awake_ = 0;
+  std::ptrdiff_t largest_stride_ = 0;
 };
 
 }  // namespace gpc::context

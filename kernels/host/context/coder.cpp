@@ -8,12 +8,13 @@ namespace {
 // What a substream's encoder and its decoder both keep.
 template <class Coder>
 struct State {
-  Model<Coder> model;
   Cells cells;
+  Model<Coder> model;
   std::vector<Lists*> lists;
   Arena arena;
 
-  State(Coder coder, std::span<const Member> members) : model(coder), cells(members), lists(members.size()) {}
+  State(Coder coder, std::span<const Member> members)
+      : cells(members), model(coder, cells), lists(members.size()) {}
 
   bool takes_part(std::size_t index, const Member& member, int plane, int pass) const {
     return (pass == kLis4 || lists[index]) && member.codes(plane);
@@ -44,6 +45,7 @@ struct State {
       if (!walk.test_root(is_new)) return 0;
       if (!is_new) return 64;
       lists[index] = Lists::make(arena, member);
+      cells.wake(index);
       on_significant();
     }
     return walk.sort(*lists[index], pass, is_new) ? 64 : 0;
@@ -94,8 +96,10 @@ std::unique_ptr<SubstreamEncoder> encoder(std::vector<Member> members) {
   return std::make_unique<Encoder>(std::move(members));
 }
 
-Stop decode(std::span<const Member> members, int planes, const Mark& mark, const std::uint8_t* bytes,
-            std::size_t size, Arena& arena) {
+namespace {
+
+Stop read(std::span<const Member> members, int planes, const Mark& mark, const std::uint8_t* bytes,
+          std::size_t size, Arena& arena) {
   const auto state = std::make_unique<State<RangeDecoder>>(RangeDecoder(bytes, size), members);
   for (int plane = planes - 1; plane >= 0; --plane) {
     if (plane + 1 < planes) state->cells.age();
@@ -112,7 +116,6 @@ Stop decode(std::span<const Member> members, int planes, const Mark& mark, const
           maps.planes = arena.allocate<Word>(words);
           maps.sign = maps.planes + maps.top * member.shape->blocks;
           std::fill_n(maps.planes, words, 0);
-          maps.occupied = ~Word{0};
         });
         if (pass == kRefinement) stop = {plane, index, blocks};
         if (blocks < 64) return stop;
@@ -121,6 +124,25 @@ Stop decode(std::span<const Member> members, int planes, const Mark& mark, const
     }
   }
   return {0, members.size(), 0};
+}
+
+// The blocks that hold anything. The transforms skip the others.
+Word occupied(const ChunkMaps& maps, int blocks) {
+  Word any[64] = {}, found = 0;
+  for (const Word* plane = maps.planes; plane < maps.sign; plane += blocks)
+    for (int slot = 0; slot < blocks; ++slot) any[slot] |= plane[slot];
+  for (int slot = 0; slot < blocks; ++slot) found |= Word{any[slot] != 0} << slot;
+  return found;
+}
+
+}  // namespace
+
+Stop decode(std::span<const Member> members, int planes, const Mark& mark, const std::uint8_t* bytes,
+            std::size_t size, Arena& arena) {
+  const Stop stop = read(members, planes, mark, bytes, size, arena);
+  for (const Member& member : members)
+    if (member.maps->top) member.maps->occupied = occupied(*member.maps, member.shape->blocks);
+  return stop;
 }
 
 }  // namespace gpc::context

@@ -4,7 +4,6 @@
 #pragma once
 
 #include "nets.h"
-#include "ranges.h"
 
 namespace gpc::context {
 
@@ -42,7 +41,7 @@ class Model {
  public:
   Coder coder;
 
-  explicit Model(Coder with) : coder(with) {}
+  Model(Coder with, const Cells& cells) : coder(with), loops_(net_loops(cells.largest_stride())) {}
 
   const NetLoops& loops() const { return loops_; }
 
@@ -53,14 +52,6 @@ class Model {
     if (!learnt.groups)
       for (int unit = 0; unit < kUnits; ++unit)
         learnt.weights[unit] = tables_.outputs[net][std::min(channel, 2)][unit] * 256;
-    Batch batch;
-    batch.view = &view, batch.weights = learnt.weights, batch.is_signed = net >= kSignNets;
-    const unsigned taps = view.present & used_taps_[net];
-    for (int grid = 0; grid < View::kGrids; ++grid)
-      batch.ends[grid] = std::popcount(taps & ((1u << view.ends[grid]) - 1));
-    Batch::Tap* tap = batch.taps;
-    for (unsigned rest = taps; rest; rest &= rest - 1)
-      *tap++ = {view.taps[std::countr_zero(rest)], tables_.taps[net][std::countr_zero(rest)]};
     if (facts != learnt.facts) {
       std::fill_n(learnt.bias, kUnits, 0);
       for (unsigned rest = learnt.facts = facts; rest; rest &= rest - 1)
@@ -68,20 +59,12 @@ class Model {
           learnt.bias[unit] = static_cast<std::int16_t>(
               learnt.bias[unit] + kFactValue * tables_.facts[net][std::countr_zero(rest)][unit]);
     }
-    std::copy_n(learnt.bias, kUnits, batch.bias);
-    const auto chance = [&batch, table = tables_.chances + kLogits](std::ptrdiff_t i) {
-      return batch.chances[i] = table[batch.logits[i]];
-    };
-    for (int start = 0; start < count; start += kGroup) {
-      const int size = std::min(kGroup, count - start);
-      loops_.predict(batch, sets + start, size);
-      const int coded = coder.code(chance, bits + start, size);
-      if (coded < size) return start + coded;
-      loops_.learn(batch, bits + start, size,
-                   1 + (learnt.groups < kEagerGroups[0]) + (learnt.groups < kEagerGroups[1]));
-      learnt.groups += learnt.groups < kEagerGroups[1];
-    }
-    return count;
+    const Batch batch{view, tables_, net,  view.present & used_taps_[net], net >= kSignNets, learnt,
+                      sets, bits,    count};
+    if constexpr (Coder::kIsEncoder)
+      return loops_.encode(batch, coder);
+    else
+      return loops_.decode(batch, coder);
   }
 
   // Late refinement bits are noise but in flat pictures, so each is coded as a change from the last, or none.
@@ -99,19 +82,9 @@ class Model {
   }
 
  private:
-  // The learning rate halves after so many groups.
-  static constexpr int kEagerGroups[] = {32, 512};
-
-  struct Learnt {
-    std::int32_t weights[kUnits];
-    int groups = 0;
-    unsigned facts = 0;  // of the last batch, and what they add to each unit
-    std::int16_t bias[kUnits];
-  };
-
   const Tables& tables_ = tables();
   const std::array<unsigned, kNets>& used_taps_ = used_taps();
-  const NetLoops& loops_ = net_loops();
+  const NetLoops& loops_;
   Learnt learnt_[kNets][4];
   int change_ = 1 << 15;
 };

@@ -8,7 +8,7 @@
 #include "../geometry.h"
 
 #ifdef __GNUC__
-#define GPC_UNROLL _Pragma("GCC unroll 4")
+#define GPC_UNROLL _Pragma("GCC unroll 8")
 #else
 #define GPC_UNROLL
 #endif

@@ -11,14 +11,23 @@ namespace gpc::context {
 
 // Calls write(read(i)) for each i, with the reads of a few ahead of their writes. The writes go to computed
 // places, and a later read would wait for those wherever speculative store bypass is off, as in sandboxes.
+// The last item may be read and written several times, which spares a loop whose end would be mispredicted.
 template <class Read, class Write>
 GPC_INLINE void scatter(std::ptrdiff_t count, const Read& read, const Write& write) {
+  const auto four = [&](auto... index) {
+    std::apply([&](auto... item) { (write(item), ...); }, std::tuple{read(index)...});
+  };
+  if (!count) return;
   std::ptrdiff_t i = 0;
-  for (; i + 4 <= count; i += 4) {
-    const auto a = read(i), b = read(i + 1), c = read(i + 2), d = read(i + 3);
-    write(a), write(b), write(c), write(d);
-  }
-  for (; i < count; ++i) write(read(i));
+  for (; i + 4 < count; i += 4) four(i, i + 1, i + 2, i + 3);
+  four(i, std::min(i + 1, count - 1), std::min(i + 2, count - 1), count - 1);
+}
+
+// Calls body(i) for each i up to the next multiple of kSpare, in loops that become a few vector instructions.
+template <class Body>
+GPC_INLINE void in_runs(std::ptrdiff_t count, const Body& body) {
+  for (std::ptrdiff_t start = 0; start < count; start += kSpare)
+    for (std::ptrdiff_t i = 0; i < kSpare; ++i) body(start + i);
 }
 
 // The lists of a chunk that has become significant.
@@ -70,8 +79,7 @@ class Walk {
   // Tests the pass's lists, and splits what is significant down to pixels.
   bool sort(Lists& lists, int pass, bool is_new) {
     find_blocks();
-    Set sets[2][1024 + 1];
-    Set *parents = sets[0], *found = sets[1];
+    Set *parents = sets_[0], *found = sets_[1];
     int parent_count = is_new;
     parents[0] = 0;
     for (int level = pass == kLis4 ? member_.shape->root - 1 : pass; level >= 0; --level) {
@@ -79,11 +87,11 @@ class Walk {
       const bool listed = level >= pass && (counts[0] | counts[1] | counts[2] | counts[3]);
       if (!listed && !parent_count) continue;
       look_at(level);
-      found_ = found, found_count_ = 0;
+      fresh_ = found;
       if (listed && !test_lists(lists)) return false;
       if (parent_count && !split(lists, parents, parent_count)) return false;
+      parent_count = static_cast<int>(fresh_ - found);
       std::swap(parents, found);
-      parent_count = found_count_;
     }
     return true;
   }
@@ -92,40 +100,36 @@ class Walk {
   int refine(Lists& lists) {
     if (plane_ + 1 >= maps_.top) return 64;
     const int blocks = member_.shape->blocks;
-    Word *plane = map(plane_), deep_ones[64];
+    Word *plane = map(plane_), deep_ones[64] = {}, young[64];
     if (plane_ + 2 < maps_.top) {
       for (int slot = 0; slot < blocks; ++slot) lists.old[slot] |= map(plane_ + 2)[slot];
       if (!refine_deep(lists.old, deep_ones)) return 0;
-    } else {
-      std::fill_n(deep_ones, blocks, 0);
     }
     find_blocks();
     look_at(0);
+    for (int slot = 0; slot < blocks; ++slot) young[slot] = map(plane_ + 1)[slot] & ~lists.old[slot];
     Set pixels[4096 + kSpare];
-    int count = 0, slot = 0;
-    for (Word exists = member_.shape->block_exists; exists; exists &= exists - 1, ++slot) {
-      const int first = 64 * std::countr_zero(exists);
-      for (Word young = map(plane_ + 1)[slot] & ~lists.old[slot]; young; young &= young - 1)
-        pixels[count++] = static_cast<Set>(first + std::countr_zero(young));
-    }
-    look_up(plane, pixels, count);
+    const int count = loops_.list_bits(young, member_.shape->block_exists, pixels);
+    if constexpr (Coder::kIsEncoder) loops_.take_bits(plane, young, blocks, bits_);
     int coded = decide(refinement_net(orientation_), pixels, count);
     const int covered = coded < count ? slots_[pixels[coded] >> 6] : 64;
     while (coded && slots_[pixels[coded - 1] >> 6] == covered) --coded;
-    change_cells(pixels, coded, [](Cell cell, int bit) { return cell + 1 - 2 * (bit ^ (cell > 0)); });
+    change_cells(pixels, coded, [](int old, int bit) {
+      const int negative = old >> 31, size = (old ^ negative) - negative + 2 * bit - 1;
+      return Value{size, (size ^ negative) - negative};
+    });
     if constexpr (!Coder::kIsEncoder) {
-      scatter(
-          coded,
-          [&](auto i) {
-            return std::pair(plane + slots_[pixels[i] >> 6], Word{bits_[i]} << (pixels[i] & 63));
-          },
-          [](auto item) { *item.first |= item.second; });
-      for (slot = 0; slot < std::min(covered, blocks); ++slot) plane[slot] |= deep_ones[slot];
+      loops_.put_bits(bits_, young, std::min(covered, blocks), plane);
+      for (int slot = 0; slot < std::min(covered, blocks); ++slot) plane[slot] |= deep_ones[slot];
     }
     return covered;
   }
 
  private:
+  struct Value {
+    int size, with_sign;
+  };
+
   Word* map(int plane) const { return maps_.planes + (plane - maps_.low) * member_.shape->blocks; }
 
   void find_blocks() {
@@ -147,9 +151,16 @@ class Walk {
   void look_up([[maybe_unused]] const Word* map, [[maybe_unused]] const Set* sets,
                [[maybe_unused]] int count) {
     if constexpr (Coder::kIsEncoder) {
-      if (level_ == 0) return look_up<1>(map, sets, count);
-      if (level_ == 1) return look_up<4>(map, sets, count);
-      if (level_ == 2) return look_up<16>(map, sets, count);
+      if (level_ < 3 && !has_gaps_)
+        return loops_.look_up(map, member_.shape->blocks, level_, sets, count, bits_);
+      if (level_ < 3) {
+        const unsigned shift = 2 * level_, own = (1u << (1 << shift)) - 1;
+        for (int i = 0; i < count; ++i) {
+          const unsigned first = sets[i] << shift;
+          bits_[i] = (map[slots_[first >> 6]] >> (first & 63) & own) != 0;
+        }
+        return;
+      }
       const int blocks = 1 << 2 * (level_ - 3);
       for (int i = 0; i < count; ++i) {
         const int first = sets[i] * blocks;
@@ -158,22 +169,6 @@ class Walk {
         for (Word rest = own, slot = slots_[first]; rest; rest &= rest - 1) any |= map[slot++];
         bits_[i] = any != 0;
       }
-    }
-  }
-
-  template <unsigned Size>
-  void look_up(const Word* map, const Set* sets, int count) {
-    if (has_gaps_) {
-      for (int i = 0; i < count; ++i) {
-        const unsigned first = sets[i] * Size;
-        bits_[i] = (map[slots_[first >> 6]] >> (first & 63) & ((1u << Size) - 1)) != 0;
-      }
-      return;
-    }
-    GPC_UNROLL
-    for (std::ptrdiff_t i = 0; i < count; ++i) {
-      const std::size_t first = sets[i] * Size;
-      bits_[i] = (map[first >> 6] >> (first & 63) & ((1u << Size) - 1)) != 0;
     }
   }
 
@@ -192,38 +187,48 @@ class Walk {
     return true;
   }
 
-  // Gives each set's cell the value change(its value, its bit).
+  // Gives each pixel's cell the value change(its signed value, its bit).
   template <class Change>
   GPC_INLINE void change_cells(const Set* sets, int count, const Change& change) {
     Cell* const origin = view_.origin;
-    const std::ptrdiff_t stride = view_.strides[View::kSame];
+    const std::ptrdiff_t stride = view_.strides[View::kSame], to_signed = view_.to_signed;
     scatter(
         count,
         [&](auto i) {
           Cell* cell = origin + kPositions[sets[i]].y * stride + kPositions[sets[i]].x;
-          return std::pair(cell, static_cast<Cell>(change(*cell, bits_[i])));
+          return std::pair(cell, change(cell[to_signed], bits_[i]));
         },
-        [](auto item) { *item.first = item.second; });
+        [=](auto item) {
+          const auto [cell, value] = item;
+          *cell = static_cast<Cell>(value.size), cell[to_signed] = static_cast<Cell>(value.with_sign);
+        });
   }
 
   // Notes that `fresh_` are significant. Pixels get their signs, and stay zero if those were cut off.
   bool accept() {
     const int count = fresh_count_;
+    const Set* const fresh = fresh_;
+    if (!count) return true;
     if (level_) {
-      change_cells(fresh_, count, [](Cell, int) { return kFresh; });
-      std::copy_n(fresh_, count, found_ + found_count_);
-      found_count_ += count;
+      scatter(
+          count,
+          [=, origin = view_.origin, stride = view_.strides[View::kSame]](auto i) {
+            return origin + kPositions[fresh[i]].y * stride + kPositions[fresh[i]].x;
+          },
+          [](Cell* cell) { *cell = kFresh; });
+      fresh_ += count;
       return true;
     }
-    look_up(maps_.sign, fresh_, count);
-    const int coded = decide(sign_net(*member_.layer, orientation_), fresh_, count);
-    change_cells(fresh_, coded, [](Cell, int negative) { return kFresh - 2 * kFresh * negative; });
+    look_up(maps_.sign, fresh, count);
+    const int coded = decide(sign_net(*member_.layer, orientation_), fresh, count);
+    change_cells(fresh, coded,
+                 [](int, int negative) { return Value{kFresh, kFresh - 2 * kFresh * negative}; });
     if constexpr (!Coder::kIsEncoder) {
       Word *plane = map(plane_), *sign = maps_.sign;
       scatter(
           coded,
           [&](auto i) {
-            return std::tuple(std::size_t{slots_[fresh_[i] >> 6]}, Word{1} << (fresh_[i] & 63), bits_[i]);
+            return std::tuple(std::size_t{slots_[fresh[i] >> 6]}, Word{1} << (fresh[i] & 63), bits_[i]);
           },
           [=](auto item) {
             const auto [slot, bit, negative] = item;
@@ -242,41 +247,39 @@ class Walk {
   }
 
   // Tests the children of sets that have just become significant. The last is implied if no other is.
-  bool split(Lists& lists, const Set* parents, int parent_count) {
-    constexpr std::uint8_t kExplained = 4;
-    std::uint8_t states[1024];  // by parent: its last child's phase, and whether a child is significant
+  bool split(Lists& lists, const Set* __restrict parents, int parent_count) {
     const int height = ceil_shift(member_.chunk->height, level_),
               width = ceil_shift(member_.chunk->width, level_);
     const bool all_have_four = !((height | width) & 1);
-    if (all_have_four)
-      std::memset(states, 3, 1024 >> 2 * level_);
-    else
-      for (int i = 0; i < parent_count; ++i) {
-        const Position at = kPositions[parents[i]];
-        states[parents[i]] = static_cast<std::uint8_t>((2 * at.x + 1 < width) + 2 * (2 * at.y + 1 < height));
-      }
+    std::uint8_t explained[1024 + 2 * kSpare];  // by parent: whether a child is significant
+    in_runs(parent_count, [&](auto i) { explained[i] = 0; });
     for (int phase = 0; phase < 4; ++phase) {
-      Set tested[1024 + kSpare], implied[1024 + 1];
+      Set tested[1024 + kSpare], implied[1024 + kSpare], owners[1024 + 1];
       int tested_count = 0, implied_count = 0;
-      if (phase < 3 && all_have_four) {
-        for (int i = 0; i < parent_count; ++i) tested[i] = static_cast<Set>(4 * parents[i] + phase);
-        tested_count = parent_count;
+      if (all_have_four) {
+        in_runs(parent_count,
+                [&](auto i) { implied[i] = tested[i] = static_cast<Set>(4 * parents[i] + phase); });
+        tested_count =
+            phase < 3 ? parent_count : loops_.partition(implied, explained, parent_count, implied, tested);
+        implied_count = parent_count - tested_count;
       } else {
-        scatter(
-            parent_count, [&](auto i) { return std::pair(parents[i], states[parents[i]]); },
-            [&](auto item) {
-              const auto [parent, state] = item;
-              tested[tested_count] = implied[implied_count] = static_cast<Set>(4 * parent + phase);
-              implied_count += state == phase;
-              tested_count += (state != phase) & ((state & phase) == phase);
-            });
+        for (int i = 0; i < parent_count; ++i) {
+          const Position at = kPositions[parents[i]];
+          const int last = (2 * at.x + 1 < width) + 2 * (2 * at.y + 1 < height);
+          const bool is_implied = (last == phase) & !explained[i];
+          tested[tested_count] = implied[implied_count] = static_cast<Set>(4 * parents[i] + phase);
+          owners[tested_count] = static_cast<Set>(i);
+          implied_count += is_implied;
+          tested_count += !is_implied & ((last & phase) == phase);
+        }
       }
       if (!test(lists, true, phase, tested, tested_count)) return false;
-      if (phase < 3)
-        scatter(
-            fresh_count_, [&](auto i) { return fresh_[i] >> 2; },
-            [&](int parent) { states[parent] |= kExplained; });
-      std::copy_n(implied, implied_count, fresh_ + fresh_count_);
+      if (phase < 3 && all_have_four)
+        in_runs(parent_count, [&](auto i) { explained[i] |= bits_[i]; });
+      else if (phase < 3)
+        for (int i = 0; i < tested_count; ++i) explained[owners[i]] |= bits_[i];
+      for (int i = 0; i < implied_count; i += kSpare)
+        std::memcpy(fresh_ + fresh_count_ + i, implied + i, kSpare * sizeof(Set));
       fresh_count_ += implied_count;
       if (!accept()) return false;
     }
@@ -287,27 +290,25 @@ class Walk {
   bool refine_deep(const Word* old, [[maybe_unused]] Word* ones) {
     const int blocks = member_.shape->blocks;
     int count = 0;
-    Word last = 0;
-    for (int slot = 0; slot < blocks; ++slot) {
-      if constexpr (Coder::kIsEncoder) {
-        const Word significance = map(plane_)[slot];
-        for (Word rest = old[slot]; rest; rest &= rest - 1) {
-          const Word bit = significance >> std::countr_zero(rest) & 1;
-          bits_[count++] = static_cast<std::uint8_t>(bit ^ std::exchange(last, bit));
-        }
-      } else {
-        count += std::popcount(old[slot]);
-      }
+    if constexpr (Coder::kIsEncoder) {
+      std::uint8_t bits[1 + sizeof bits_];
+      bits[0] = 0;
+      count = loops_.take_bits(map(plane_), old, blocks, bits + 1);
+      in_runs(count, [&](auto i) { bits_[i] = bits[i] ^ bits[i + 1]; });
+    } else {
+      for (int slot = 0; slot < blocks; ++slot) count += std::popcount(old[slot]);
     }
     if (model_.decide_deep(bits_, count) < count) return false;
     if constexpr (!Coder::kIsEncoder) {
-      const std::uint8_t* change = bits_;
-      for (int slot = 0; slot < blocks; ++slot) {
-        Word word = 0;
-        for (Word rest = old[slot]; rest; rest &= rest - 1)
-          word |= (last ^= *change++) << std::countr_zero(rest);
-        ones[slot] = word;
+      constexpr Word kOnes = 0x0101010101010101;  // the product sums each byte with those before it
+      Word eight = 0;
+      for (int i = 0; i < count; i += 8) {
+        const Word last = eight >> 56;
+        std::memcpy(&eight, bits_ + i, 8);
+        eight = (eight ^ last) * kOnes & kOnes;
+        std::memcpy(bits_ + i, &eight, 8);
       }
+      loops_.put_bits(bits_, old, blocks, ones);
     }
     return true;
   }
@@ -326,12 +327,11 @@ class Walk {
   int level_;
   View view_;
   unsigned facts_;
-  Set* found_;
-  int found_count_;
+  Set sets_[2][1024 + kSpare];  // the significant ones of this level and of the one above
 
   // Of the batch at hand.
-  std::uint8_t bits_[4096 + kSpare];
-  Set fresh_[1024 + kSpare];
+  std::uint8_t bits_[4096 + 2 * kSpare];
+  Set* fresh_;
   int fresh_count_;
 };
 

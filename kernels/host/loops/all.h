@@ -1,4 +1,5 @@
 // Compiles inner loops for one instruction set: AVX2 if GPC_AVX2 is 1, or else none in particular.
+// GPC_AVX512 widens the lossy wavelet's loops, and leaves out the other transforms.
 // GPC_TRANSFORMS and GPC_CODER choose the loops, and GPC_PEXT says whether the coder uses pext and pdep.
 //
 // The target is set by pragma, after all shared headers. A compiler flag would also reach their inline
@@ -17,6 +18,12 @@
 #include "../context/coder.h"
 #include "../kernels.h"
 
+#if GPC_AVX512 && defined(__GNUC__) && !defined(__clang__)
+// GCC 12 warns of the lanes that its own intrinsics leave undefined.
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+
 #if GPC_AVX2
 #include <immintrin.h>
 
@@ -26,7 +33,14 @@ std::unique_ptr<SubstreamEncoder> pext_encoder(Entropy entropy, std::vector<Memb
 SubstreamDecoder pext_decoder(Entropy entropy);
 }  // namespace gpc
 
-#if defined(__clang__)
+#if GPC_AVX512 && defined(__clang__)
+#pragma clang attribute push(                                                                    \
+    __attribute__((target("bmi,bmi2,popcnt,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vnni"))), \
+    apply_to = function)
+#elif GPC_AVX512 && defined(__GNUC__)
+#pragma GCC push_options
+#pragma GCC target("bmi,bmi2,popcnt,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vnni")
+#elif defined(__clang__)
 #pragma clang attribute push(__attribute__((target("avx2,bmi,bmi2,popcnt,pclmul"))), apply_to = function)
 #elif defined(__GNUC__)
 #pragma GCC push_options
@@ -41,11 +55,13 @@ namespace {
 #include "vectors.h"
 #include "bits.h"
 #if GPC_TRANSFORMS
-#include "crc.h"
 #include "colour.h"
 #include "maps.h"
-#include "lifting.h"
 #include "chain.h"
+#endif
+#if GPC_TRANSFORMS && !GPC_AVX512
+#include "crc.h"
+#include "lifting.h"
 #include "dct.h"
 #include "transform.h"
 #endif

@@ -18,7 +18,7 @@ struct LossySteps {
   }
   template <int K>
   GPC_INLINE Sixteen<float> lift(Sixteen<float> target, Sixteen<float> a, Sixteen<float> b) const {
-    return {target.low + (a.low + b.low) * taps[K], target.high + (a.high + b.high) * taps[K]};
+    return target + (a + b) * taps[K];
   }
 };
 
@@ -316,7 +316,7 @@ class ChainWavelet {
   // `idle` turns come before the one that finishes the strip's first pair of rows.
   void analyse_strip(const Turns turns, int idle, int y, int channel) {
     const Steps steps = steps_;  // a copy that stores cannot alias
-    alignas(32) T made[4][K + 8][64];
+    alignas(64) T made[4][K + 8][64];
     for (int x = job_.rect.x0; x < job_.rect.x1; x += 64) {
       const int x1 = std::min(x + 64, job_.rect.x1);
       for (int parity = 0; parity < 2; ++parity) {
@@ -348,8 +348,8 @@ class ChainWavelet {
   }
 
   void synthesise_half(const Turns turns, int first, int channel, int parity) {
-    alignas(32) static constexpr T kZeros[K + 8][64] = {};
-    alignas(32) T unpacked[2][8][64];
+    alignas(64) static constexpr T kZeros[K + 8][64] = {};
+    alignas(64) T unpacked[2][8][64];
     const Steps steps = steps_;  // a copy that stores cannot alias
     const bool has_low_band = parity == kEven && job_.coarse;
     const int x1 = x0_ + pairs_;
@@ -408,3 +408,9 @@ class ChainWavelet {
   BandMaps bands_[4][3];
   int side_ = 64;  // of the level's chunks
 };
+
+template <class Steps>
+void run_chain(const TransformJob& job, Direction direction) {
+  ChainWavelet<Steps> wavelet(job, direction);
+  direction == kForward ? wavelet.analyse() : wavelet.synthesise();
+}

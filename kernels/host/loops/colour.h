@@ -177,6 +177,31 @@ GPC_INLINE void load_rgb(const std::uint8_t* from, const SplitRow<T> row) {
   }
 }
 
+#if GPC_AVX512
+// By parity: the bytes that give each of 16 pixels a lane of red, green, blue and green.
+constexpr auto kPixelLanes = [] {
+  std::array<std::array<std::int8_t, 64>, 2> table{};
+  for (int parity = 0; parity < 2; ++parity)
+    for (int i = 0; i < 64; ++i)
+      table[parity][i] = static_cast<std::int8_t>(3 * (i / 4 * 2 + parity) + (i % 4 == 3 ? 1 : i % 4));
+  return table;
+}();
+
+// Each channel is a dot product with a pixel's lane.
+GPC_INLINE void load_rgb(const std::uint8_t* from, const SplitRow<float> row) {
+  const __m512i first = _mm512_loadu_si512(from), rest = _mm512_castsi256_si512(load_ints(from + 64));
+  constexpr std::uint32_t kWeights[] = {0x00010101, 0x00ff0001, 0xff01ff01};
+  for (int parity = 0; parity < 2; ++parity) {
+    const __m512i pixels = _mm512_permutex2var_epi8(first, _mm512_loadu_si512(&kPixelLanes[parity]), rest);
+    for (int c = 0; c < 3; ++c) {
+      const __m512i sums = _mm512_dpbusd_epi32(_mm512_set1_epi32(c ? 0 : -3 * 128), pixels,
+                                               _mm512_set1_epi32(static_cast<int>(kWeights[c])));
+      _mm512_storeu_ps((parity ? row.odd : row.even) + c * row.pitch, _mm512_cvtepi32_ps(sums));
+    }
+  }
+}
+#endif
+
 // 16 pixels of one parity as red, green and blue shorts, before the level shift is undone.
 GPC_INLINE void to_rgb(const std::int16_t* from, std::ptrdiff_t pitch, Ints* rgb) {
   const Ints orange = load_ints(from + pitch), third = load_ints(from + 2 * pitch);
@@ -187,6 +212,13 @@ GPC_INLINE void to_rgb(const std::int16_t* from, std::ptrdiff_t pitch, Ints* rgb
 }
 
 GPC_INLINE void to_rgb(const float* from, std::ptrdiff_t pitch, Ints* rgb) {
+#if GPC_AVX512
+  const __m512 luma = _mm512_loadu_ps(from), orange = _mm512_loadu_ps(from + pitch);
+  const __m512 third = _mm512_loadu_ps(from + 2 * pitch), middle = _mm512_add_ps(luma, third);
+  const __m512 values[] = {_mm512_add_ps(middle, orange), _mm512_sub_ps(luma, _mm512_add_ps(third, third)),
+                           _mm512_sub_ps(middle, orange)};
+  for (int c = 0; c < 3; ++c) rgb[c] = _mm512_cvtsepi32_epi16(_mm512_cvtps_epi32(values[c]));
+#else
   Ints halves[2][3];
   for (int half = 0; half < 2; ++half, from += 8) {
     const Floats luma = load_floats(from), orange = load_floats(from + pitch);
@@ -196,6 +228,7 @@ GPC_INLINE void to_rgb(const float* from, std::ptrdiff_t pitch, Ints* rgb) {
   }
   for (int c = 0; c < 3; ++c)
     rgb[c] = _mm256_permute4x64_epi64(_mm256_packs_epi32(halves[0][c], halves[1][c]), 0xd8);
+#endif
 }
 
 template <class T>

@@ -243,6 +243,13 @@ constexpr auto kHalfBlockPlaces = [] {
   return table;
 }();
 
+// The complement of the largest is the smallest of the complements, which one instruction finds.
+GPC_INLINE unsigned largest_byte(Ints bytes) {
+  const __m128i others = _mm_xor_si128(
+      _mm_max_epu8(_mm256_castsi256_si128(bytes), _mm256_extracti128_si256(bytes, 1)), _mm_set1_epi8(-1));
+  return ~_mm_cvtsi128_si32(_mm_minpos_epu16(_mm_min_epu8(others, _mm_srli_epi16(others, 8)))) & 255;
+}
+
 // Packs a strip's part of one chunk if every magnitude is under 127, as most of the fine bands' are.
 // If one is not, it says so and changes nothing.
 template <class T>
@@ -269,11 +276,7 @@ GPC_INLINE bool pack_small(const BandMaps& to, ChunkMaps& maps, const std::uint8
       largest = _mm256_max_epu8(largest, _mm256_abs_epi8(own));
     }
   }
-  // The complement of the largest is the smallest of the complements, which one instruction finds.
-  __m128i least = _mm_xor_si128(
-      _mm_max_epu8(_mm256_castsi256_si128(largest), _mm256_extracti128_si256(largest, 1)), _mm_set1_epi8(-1));
-  least = _mm_minpos_epu16(_mm_min_epu8(least, _mm_srli_epi16(least, 8)));
-  const unsigned most = ~_mm_cvtsi128_si32(least) & 255;
+  const unsigned most = largest_byte(largest);
   if (most >= 127) return false;
   const int top = std::bit_width(most);
   if (!top) return true;
@@ -292,6 +295,60 @@ GPC_INLINE bool pack_small(const BandMaps& to, ChunkMaps& maps, const std::uint8
       unrolled<planes_here>([&](auto n) GPC_INLINE_LAMBDA {
         word_of(_mm256_slli_epi16(first, 7 - n), _mm256_slli_epi16(second, 7 - n),
                 planes + slot + n * std::ptrdiff_t{blocks});
+      });
+    }
+  });
+  return true;
+}
+#endif
+
+#if GPC_AVX512
+// `pack_small` where a block's bytes are one vector, and so each of its words is one comparison.
+GPC_INLINE bool pack_small(const BandMaps& to, ChunkMaps& maps, const std::uint8_t* slots, int blocks,
+                           int rows, int columns, Strip<const float> strip) {
+  constexpr std::int8_t kOrder[] = {0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15};
+  const __m512i order = _mm512_broadcast_i32x4(load_half(kOrder));
+  const float scale = to.scale[0];
+  const int count = ceil_shift(columns, 3);
+  __m512i bytes[8], largest = _mm512_setzero_si512();
+  const auto quantise_pair = [&](int block, const auto& lanes_in_row) GPC_INLINE_LAMBDA {
+    __m512i halves[2];  // four 4x4 sets each
+    unrolled<2>([&](auto half) GPC_INLINE_LAMBDA {
+      const auto row = [&](int y) GPC_INLINE_LAMBDA {
+        y += 4 * half;
+        return _mm512_maskz_cvttps_epi32(lanes_in_row(y),
+                                         (Sixteen<float>::load(strip.row(y) + 8 * block) * scale).lanes);
+      };
+      halves[half] = _mm512_shuffle_epi8(
+          _mm512_packs_epi16(_mm512_packs_epi32(row(0), row(1)), _mm512_packs_epi32(row(2), row(3))), order);
+      largest = _mm512_max_epu8(largest, _mm512_abs_epi8(halves[half]));
+    });
+    bytes[block] = _mm512_shuffle_i64x2(halves[0], halves[1], 0x44);
+    bytes[block + 1] = _mm512_shuffle_i64x2(halves[0], halves[1], 0xee);
+  };
+  if (rows == 8 && columns == 64)
+    unrolled<4>([&](auto pair) GPC_INLINE_LAMBDA {
+      quantise_pair(2 * pair, [](int) GPC_INLINE_LAMBDA { return __mmask16{0xffff}; });
+    });
+  else
+    for (int block = 0; block < count; block += 2)
+      quantise_pair(block, [&](int y) GPC_INLINE_LAMBDA {
+        return static_cast<__mmask16>(_bzhi_u32(y < rows ? 0xffff : 0, columns - 8 * block));
+      });
+  const unsigned most =
+      largest_byte(_mm256_max_epu8(_mm512_castsi512_si256(largest), _mm512_extracti64x4_epi64(largest, 1)));
+  if (most >= 127) return false;
+  const int top = std::bit_width(most);
+  if (!top) return true;
+  raise_top(to, maps, top, blocks);
+  Word *const signs = maps.sign, *const planes = maps.planes;
+  unrolled<8, 1>([&](auto planes_here) GPC_INLINE_LAMBDA {
+    for (int block = 0; planes_here == top && block < count; ++block) {
+      const std::ptrdiff_t slot = slots[block];
+      signs[slot] = _mm512_movepi8_mask(bytes[block]);
+      const __m512i sizes = _mm512_abs_epi8(bytes[block]);
+      unrolled<planes_here>([&](auto n) GPC_INLINE_LAMBDA {
+        planes[slot + n * std::ptrdiff_t{blocks}] = _mm512_test_epi8_mask(sizes, _mm512_set1_epi8(1 << n));
       });
     }
   });

@@ -27,12 +27,6 @@ void copy_band(const TransformJob& job, Direction direction) {
   }
 }
 
-template <class Steps>
-void run_chain(const TransformJob& job, Direction direction) {
-  ChainWavelet<Steps> wavelet(job, direction);
-  direction == kForward ? wavelet.analyse() : wavelet.synthesise();
-}
-
 template <class T>
 void run_steps(const TransformJob& job, Direction direction) {
   const Layer& layer = *job.maps->layer;

@@ -47,6 +47,11 @@ template <class T>
 GPC_INLINE void store_widened(T* to, Ints values, [[maybe_unused]] float scale = 1) {
   if constexpr (sizeof(T) == 2) {
     store_ints(to, values);
+#if GPC_AVX512
+  } else if constexpr (std::is_same_v<T, float>) {
+    _mm512_storeu_ps(to,
+                     _mm512_mul_ps(_mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(values)), _mm512_set1_ps(scale)));
+#endif
   } else {
     const Ints halves[] = {_mm256_cvtepi16_epi32(_mm256_castsi256_si128(values)),
                            _mm256_cvtepi16_epi32(_mm256_extracti128_si256(values, 1))};
@@ -125,6 +130,28 @@ inline void load_transposed(const float* from, std::ptrdiff_t stride, Floats* co
 template <class T>
 struct Sixteen;
 
+#if GPC_AVX512
+
+template <>
+struct Sixteen<float> {
+  __m512 lanes;
+
+  static GPC_INLINE Sixteen load(const float* from) { return {_mm512_loadu_ps(from)}; }
+  GPC_INLINE void store(float* to) const { _mm512_storeu_ps(to, lanes); }
+};
+GPC_INLINE Sixteen<float> operator+(Sixteen<float> a, Sixteen<float> b) {
+  return {_mm512_add_ps(a.lanes, b.lanes)};
+}
+GPC_INLINE Sixteen<float> operator*(Sixteen<float> a, float b) {
+  return {_mm512_mul_ps(a.lanes, _mm512_set1_ps(b))};
+}
+GPC_INLINE Sixteen<float> delayed(Sixteen<float> before, Sixteen<float> value) {
+  return {_mm512_castsi512_ps(
+      _mm512_alignr_epi32(_mm512_castps_si512(value.lanes), _mm512_castps_si512(before.lanes), 15))};
+}
+
+#else
+
 template <>
 struct Sixteen<float> {
   Floats low, high;
@@ -132,9 +159,15 @@ struct Sixteen<float> {
   static GPC_INLINE Sixteen load(const float* from) { return {load_floats(from), load_floats(from + 8)}; }
   GPC_INLINE void store(float* to) const { store_floats(to, low), store_floats(to + 8, high); }
 };
+GPC_INLINE Sixteen<float> operator+(Sixteen<float> a, Sixteen<float> b) {
+  return {a.low + b.low, a.high + b.high};
+}
+GPC_INLINE Sixteen<float> operator*(Sixteen<float> a, float b) { return {a.low * b, a.high * b}; }
 GPC_INLINE Sixteen<float> delayed(Sixteen<float> before, Sixteen<float> value) {
   return {delayed(before.high, value.low), delayed(value.low, value.high)};
 }
+
+#endif
 
 using Shorts = Sixteen<std::int16_t>;
 
