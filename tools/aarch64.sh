@@ -30,7 +30,8 @@ rm -f "$work"/site/gpucodec/*.so
 nanobind=$work/tools/nanobind
 aarch64-linux-gnu-g++ -std=c++20 -O1 -shared -fPIC -fno-strict-aliasing -I"$root/usr/include/python3.11" \
   -idirafter "$root/usr/include" -I"$nanobind/include" -I"$nanobind/ext/robin_map/include" \
-  kernels/host/module.cpp "$nanobind/src/nb_combined.cpp" "$work/host/libgpucodec_host.a" \
+  -I"$work/host" -Ikernels/host kernels/host/python/*.cpp \
+  "$nanobind/src/nb_combined.cpp" "$work/host/libgpucodec_host.a" \
   -o "$work/site/gpucodec/_native.so"
 
 PYTHONPATH=$work/site qemu-aarch64 -L "$root" "$root/usr/bin/python3.11" -P -m pytest -q tests/test_golden.py
