@@ -53,6 +53,10 @@ def encode(
 
     `sets` are the initial sets as (row, column, size), each size a power of two; the default is the paper's
     grid of 128x128. A set is clipped to the array, and a child that lies wholly outside is not coded.
+    Returns a `Code`. Raises ArgumentError if the array, the sets or a limit is not valid.
+
+        >>> len(encode([[5, 0], [-3, 1]], max_bits=4).bits)
+        4
     """
     array = _checked_array(coefficients)
     shape = (array.shape[0], array.shape[1])
@@ -71,6 +75,10 @@ def decode(code: Code, *, max_bits: int | None = None) -> NDArray[np.int64]:
 
     A coefficient known down to plane n > 0 is put at the centre of its interval: 1.5 * 2^n when it has just
     become significant, as in the paper's prose. One whose sign was cut off stays 0.
+    Returns an int64 array. Raises ArgumentError if `max_bits` is negative.
+
+        >>> decode(encode([[5, 0], [-3, 1]])).tolist()
+        [[5, 0], [-3, 1]]
     """
     _check_budget(max_bits)
     decoder: _Decoder[_Square] = _Decoder(code.shape, code.bits[:max_bits])

@@ -26,9 +26,10 @@ def from_jpeg(
 
     `decode` gives the pixels that libjpeg-turbo gives for the JPEG, and all of its options work.
 
-        >>> packed = gpucodec.from_jpeg(jpeg, entropy="context")
-        >>> gpucodec.to_jpeg(packed) == jpeg
-        True
+        >>> import gpucodec, pathlib
+        >>> packed = gpucodec.from_jpeg(pathlib.Path("photo.jpg").read_bytes(), entropy="context")
+        >>> gpucodec.info(packed).transform
+        'jpeg'
 
     Args:
         data: The whole JPEG file, as bytes or any buffer.
@@ -63,7 +64,10 @@ def from_jpeg(
 def to_jpeg(data: Any, *, threads: int | None = None, max_samples: int | None = None) -> bytes:
     """Restores the JPEG file from which `from_jpeg` or `compress` made a .gpc file.
 
-        >>> Path("photo.jpg").write_bytes(gpucodec.to_jpeg(Path("photo.jpg.gpc").read_bytes()))
+        >>> import gpucodec, pathlib
+        >>> jpeg = pathlib.Path("photo.jpg").read_bytes()
+        >>> gpucodec.to_jpeg(gpucodec.from_jpeg(jpeg)) == jpeg
+        True
 
     Args:
         data: The whole .gpc file, as bytes or any buffer.

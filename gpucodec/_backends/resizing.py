@@ -30,7 +30,7 @@ class Axis(NamedTuple):
         """A row for each sample of the result: its first source sample, and then its weights, if any."""
         if self.nearest:  # Pillow adds the step up, and the rounding of that decides its ties
             centres = np.cumsum([self.start + self.step * 0.5, *[self.step] * (self.length - 1)])
-            return np.minimum(centres, self.source_length - 1).astype(np.int32)[:, None]
+            return np.array(np.minimum(centres, self.source_length - 1)[:, None], np.int32)
         support = max(self.step, 1.0)
         taps = min(self.source_length, math.ceil(2 * support))
         centres = self.start + (np.arange(self.length)[:, None] + 0.5) * self.step

@@ -138,7 +138,9 @@ def _timed(function: Callable[[], _T]) -> tuple[_T, float]:
 
 
 def _show_table(trials: list[_Trial]) -> None:
-    rows = [("", "samples", "kept as", "source", ".gpc", "context", "encode", "decode", "")]
+    rows: list[tuple[str, ...]] = [
+        ("", "samples", "kept as", "source", ".gpc", "context", "encode", "decode", "")
+    ]
     for trial in trials:
         header = info(trial.data)
         speeds = (header.pixels / seconds / 1e6 for seconds in (trial.encode_seconds, trial.decode_seconds))

@@ -99,8 +99,8 @@ def compress_collection(
         BackendError: The back end that was asked for does not work.
 
     Example:
-        summary = gpucodec.compress_collection("voc", "packed", bpp=1.5, exact="SegmentationClass/*")
-        assert summary.ok, summary.failures
+        >>> gpucodec.compress_collection("photos", "small", bpp=1.5, exact="masks/*").ok
+        True
     """
     coding = Coding(
         bpp, parse_size("size", size), psnr, max_error, AUTO if transform is None else transform, entropy
@@ -147,7 +147,8 @@ def decompress_collection(
         BackendError: The back end that was asked for does not work.
 
     Example:
-        gpucodec.decompress_collection("packed", "restored", originals=True)
+        >>> gpucodec.decompress_collection("packed", "restored", originals=True).ok
+        True
     """
     return _warned(
         decompress(

@@ -67,9 +67,9 @@ class Summary:
     All but `counts` leave out the files that an earlier run had finished.
 
     Example:
-        summary = gpucodec.compress_collection("photos", "packed")
-        assert summary.ok, summary.failures
-        print(summary.counts["written"], summary.bytes_out / summary.bytes_in)
+        >>> summary = gpucodec.compress_collection("photos", "packed")
+        >>> summary.ok, summary.failures
+        (True, {})
     """
 
     counts: Counter[str] = field(default_factory=Counter)

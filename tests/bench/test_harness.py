@@ -1,3 +1,4 @@
+import hashlib
 import io
 import math
 import time
@@ -6,7 +7,8 @@ import imagecodecs
 import numpy as np
 import pytest
 
-from bench import images, memory, peers, refresh
+import gpucodec
+from bench import images, memory, peers, refresh, release
 from bench.__main__ import main
 from bench.compare import VerificationError, compare
 from bench.report import Target
@@ -140,3 +142,11 @@ def test_refresh_replaces_only_the_tables_whose_headings_match(tmp_path, monkeyp
     monkeypatch.setattr("sys.stdin", io.StringIO("### Other\n\n| 8 |\n\n### Speed (ms)\n\n| 9 |\n\n"))
     refresh.main([str(page)])
     assert page.read_text() == "## Speed (ms)\n\n| 9 |\n\nProse.\n\n## Size\n\n| 3 |\n"
+
+
+def test_a_release_is_timed_in_a_process_of_its_own_and_its_results_are_compared(colour):
+    data = gpucodec.encode(colour, bpp=1)
+    with release.worker(None, [colour], cpu_time=True) as worker:
+        assert worker.call("encode", bpp=1) == hashlib.sha1(data).hexdigest()
+        assert worker.call("decode") == hashlib.sha1(gpucodec.decode(data)).hexdigest()
+        assert worker.seconds > 0

@@ -192,9 +192,10 @@ def test_once_a_store_is_given_up_no_request_to_it_is_repeated(monkeypatch):
 
     def waiting_while_another_gives_up():
         tries.append(None)
-        with monkeypatch.context() as hasty, pytest.raises(UnreachableError):
+        with monkeypatch.context() as hasty:
             hasty.setattr(connections, "_RETRY_SECONDS", 0)
-            connections.request("s3://bucket/packed", refused)
+            with pytest.raises(UnreachableError):
+                connections.request("s3://bucket/packed", refused)
         raise TimeoutError
 
     with pytest.raises(UnreachableError, match="bucket/raw does not answer"):

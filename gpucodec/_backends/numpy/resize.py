@@ -19,7 +19,7 @@ def _along_last_axis(samples: Array, axis: Axis) -> Array:
         return samples[..., first]
     if samples.dtype.kind != "f":
         total = sum(samples[..., first + tap] * weight for tap, weight in enumerate(weights))
-        return (total + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS).astype(samples.dtype)
+        return np.asarray(total + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS).astype(samples.dtype)
     total = 0.0
     with np.errstate(all="ignore"):
         for tap, weight in enumerate(weights):  # a weight of zero does not let a NaN through
