@@ -66,6 +66,23 @@ class Summary:
 
     All but `counts` leave out the files that an earlier run had finished.
 
+    Attributes:
+        counts: The files by status: written, replaced, unchanged, copied, skipped or failed.
+        failures: The cause for each file that failed, by its name.
+        skipped: The files that are not images, by extension.
+        bytes_in: The total size of the files that were worked on.
+        bytes_out: The total size of what was written for them.
+        pixels: The pixels that were encoded or decoded.
+        seconds: How long the job took.
+        backends: The back ends that did the work.
+        stopped: Why the job ended before the last file, such as a full disk. It is empty if it did not.
+        formats: For each type of image, the totals `files`, `bytes_in`, `bytes_out`, `exact` and `grown`.
+        fidelities: The copies by what they hold: "same bytes", "exact", "exact but for dropped" or "lossy".
+        dropped: For each source that holds something which its copy does not, the names of those things.
+        warnings: For each source that was read in spite of faults, those faults.
+        fallbacks: The JPEGs that are stored as pixels and cannot be restored byte for byte, by the reason.
+        excluded: How many files `include` or `exclude` left out.
+
     Example:
         >>> summary = gpucodec.compress_collection("photos", "packed")
         >>> summary.ok, summary.failures
@@ -73,30 +90,20 @@ class Summary:
     """
 
     counts: Counter[str] = field(default_factory=Counter)
-    """Files by status: written, replaced, unchanged, copied, skipped or failed."""
     failures: dict[str, str] = field(default_factory=dict)
-    """The cause for each file that failed."""
     skipped: Counter[str] = field(default_factory=Counter)
-    """Files that are not images, by extension."""
     bytes_in: int = 0
     bytes_out: int = 0
     pixels: int = 0
     seconds: float = 0.0
     backends: set[str] = field(default_factory=set)
     stopped: str = ""
-    """Why the job ended before the last file, such as a full disk."""
     formats: dict[str, Counter[str]] = field(default_factory=dict)
-    """For each type of image, the totals `files`, `bytes_in`, `bytes_out`, `exact` and `grown`."""
     fidelities: Counter[str] = field(default_factory=Counter)
-    """Copies by what they hold: "same bytes", "exact", "exact but for dropped" or "lossy"."""
     dropped: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """For each source that holds something which its copy does not, the names of those things."""
     warnings: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """For each source that was read in spite of faults, those faults."""
     fallbacks: Counter[str] = field(default_factory=Counter)
-    """JPEGs that are stored as pixels and cannot be restored byte for byte, by the reason."""
     excluded: int = 0
-    """Files that `include` or `exclude` left out."""
 
     @property
     def ok(self) -> bool:
