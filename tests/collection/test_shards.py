@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support.commands import stored, verify
 from support.image_files import contents, make, photos, pixels, png, samples
@@ -208,7 +208,7 @@ def test_no_name_in_a_shard_or_index_leads_outside(src, tmp_path, name, indexed)
 
 NAME_PARTS = ["a", "b/", "../", "/", ".", "%", "%2e", "%2F", "%00", "é"]
 ENTRIES = st.tuples(
-    st.sampled_from([0, 512, 512, -600]),
+    st.sampled_from([0, 512, 512, -1, -600]),
     st.sampled_from([0, 100, 100, 9000]),
     st.lists(st.sampled_from(NAME_PARTS), max_size=3).map("".join),
     st.sampled_from(["x.gpc", "x.gpc", "x.webp", "x.txt"]),
@@ -216,6 +216,9 @@ ENTRIES = st.tuples(
 
 
 @given(st.lists(ENTRIES, min_size=1, max_size=6), st.sampled_from([1, 2]))
+@example(
+    [(512, 100, "a", "x.gpc"), (-1, 100, "b/", "x.gpc"), (0, 3485, "", "x.gpc"), (0, 3484, "", "x.gpc")], 1
+)
 def test_an_index_parses_exactly_if_each_member_is_safe_and_in_its_own_place(entries, version):
     """Each line is tried after those that were accepted, so every one of them is judged."""
     lines, accepted, end = b"", [], 0
