@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from PIL import Image, JpegImagePlugin
+from threadpoolctl import threadpool_limits
 from torch.utils.data import DataLoader
 
 import gpucodec
@@ -48,7 +49,8 @@ def main(argv: list[str] | None = None) -> int:
         sources = sorted((arguments.images / "jpegs").glob("*.jpg"))
         if not sources:
             raise images.MissingDataError(f"{arguments.images / 'jpegs'} holds no .jpg file. Pass --images.")
-        with tempfile.TemporaryDirectory() as folder:
+        # One thread, as in a DataLoader's worker. A second would spin, and add to the peers' CPU time.
+        with tempfile.TemporaryDirectory() as folder, threadpool_limits(1, "openmp"):
             _run([Image.open(io.BytesIO(path.read_bytes())) for path in sources], Path(folder), arguments)
     except (images.MissingDataError, VerificationError) as error:
         print(f"**Failed:** {error}")
