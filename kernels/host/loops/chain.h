@@ -201,7 +201,7 @@ class ChainWavelet {
       const int top = turns.first_m - 1, end = std::min(2 * turns.count, height_ - top);
       for (int row = top < 0; row < end; row += rows_per_run_) {
         const int rows = std::min(rows_per_run_, end - row);
-        for (int i = 0; i < rows; ++i) load_row(job_, top + row + i, 2 * x0_, length_, run_.split(i));
+        load_rows(job_, top + row, 2 * x0_, length_, run_.split(0), rows, pitch_);
         for (int c = 0; c < job_.channels; ++c) mirror(run_, c, 0, rows);
         for (int c = 0; c < job_.channels; ++c)
           lift_across<true>({run_.at(c, kOdd, 0), run_.at(c, kEven, 0)},
@@ -231,7 +231,7 @@ class ChainWavelet {
               to{run_.at(c, kEven, 0), run_.at(c, kOdd, 0) - 1};
           has_odd[c] ? lift_across<true>(from, to, rows) : lift_across<false>(from, to, rows);
         }
-        for (int i = 0; i < rows; ++i) store_row(job_, top + row + i, 2 * x0_, run_.split(i));
+        store_rows(job_, top + row, 2 * x0_, run_.split(0), rows, pitch_);
       }
     }
   }

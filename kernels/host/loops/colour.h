@@ -8,9 +8,8 @@ struct SplitRow {
   std::ptrdiff_t pitch;
 
   // The same row from sample `first` on.
-  SplitRow from(int first) const {
-    return first & 1 ? SplitRow{odd + first / 2, even + first / 2 + 1, pitch}
-                     : SplitRow{even + first / 2, odd + first / 2, pitch};
+  GPC_INLINE SplitRow from(int first) const {
+    return {(first & 1 ? odd : even) + first / 2, (first & 1 ? even + 1 : odd) + first / 2, pitch};
   }
 };
 
@@ -263,10 +262,11 @@ GPC_INLINE void store_rgb(std::uint8_t* to, const SplitRow<T> row) {
 
 // Calls body(x, the row from x on) for runs of 32 pixels that cover `count`, which is no less.
 template <class T, class Body>
-GPC_INLINE void for_runs(const SplitRow<T> row, std::ptrdiff_t count, const Body& body) {
+GPC_INLINE void for_runs(const SplitRow<T>& row, std::ptrdiff_t count, const Body& body) {
+  const SplitRow<T> own{row.even, row.odd, row.pitch};  // in registers, where stores cannot alias it
   for (std::ptrdiff_t i = 0; 2 * i + 32 <= count; i += 16)
-    body(2 * i, SplitRow<T>{row.even + i, row.odd + i, row.pitch});
-  if (count & 31) body(count - 32, row.from(static_cast<int>(count) - 32));
+    body(2 * i, SplitRow<T>{own.even + i, own.odd + i, own.pitch});
+  if (count & 31) body(count - 32, own.from(static_cast<int>(count) - 32));
 }
 
 // Whether the samples are the transform's own values, as in the low band between two levels.
@@ -308,44 +308,54 @@ GPC_INLINE void join_sixteen(const T* even, const T* odd, T* to) {
 }
 #endif
 
-// Reads `count` samples of the job's channels, from (y, x) on.
+// Reads `count` samples of the job's channels, from (y, x) on, in each of `rows` rows. They go `step` apart.
 template <class T>
-void load_row(const TransformJob& job, int y, int x, int count, SplitRow<T> row) {
+void load_rows(const TransformJob& job, int y, int x, int count, const SplitRow<T>& given, int rows = 1,
+               std::ptrdiff_t step = 0) {
   const Samples& samples = *job.fine;
-  const bool colour = samples.colour && job.channels == 3;
-  const char* from = samples.at(job.picture, job.channel, y, x);
+  const int channels = job.channels;
+  const bool colour = samples.colour && channels == 3;
+  const std::ptrdiff_t stride = samples.strides[1], next_row = samples.strides[2];
+  const auto each_row = [&](const auto& body) GPC_INLINE_LAMBDA {
+    const char* from = samples.at(job.picture, job.channel, y, x);
+    SplitRow<T> row{given.even, given.odd, given.pitch};
+    for (int i = 0; i < rows; ++i, from += next_row, row.even += step, row.odd += step) body(from, row);
+  };
 #if GPC_AVX2
-  if (colour && count >= 32 && is_packed_rgb(samples)) {
-    const auto* bytes = reinterpret_cast<const std::uint8_t*>(from);
-    const std::ptrdiff_t next_row = samples.strides[2];
-    return for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
-      for (int ahead = 0; ahead < 96; ahead += 64) prefetch(bytes + next_row + 3 * first + ahead);
-      load_rgb(bytes + 3 * first, run);
+  if (colour && count >= 32 && is_packed_rgb(samples))
+    return each_row([&](const char* from, const SplitRow<T>& row) GPC_INLINE_LAMBDA {
+      const auto* bytes = reinterpret_cast<const std::uint8_t*>(from);
+      for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
+        for (int ahead = 0; ahead < 96; ahead += 64) prefetch(bytes + rows * next_row + 3 * first + ahead);
+        load_rgb(bytes + 3 * first, run);
+      });
     });
-  }
-  if (count >= 16 && is_low_band<T>(samples)) {
-    for (int c = 0, channels = job.channels; c < channels; ++c) {
-      const T* values = reinterpret_cast<const T*>(from + c * samples.strides[1]);
-      T *even = row.even + c * row.pitch, *odd = row.odd + c * row.pitch;
-      for (std::ptrdiff_t i = 0; i < count / 16 * 8; i += 8) split_sixteen(values + 2 * i, even + i, odd + i);
-      for (int i = count & -16; i < count; ++i) (i & 1 ? odd : even)[i / 2] = values[i];
-    }
-    return;
-  }
+  if (count >= 16 && is_low_band<T>(samples))
+    return each_row([&](const char* from, const SplitRow<T>& row) GPC_INLINE_LAMBDA {
+      for (int c = 0; c < channels; ++c) {
+        const T* values = reinterpret_cast<const T*>(from + c * stride);
+        T *even = row.even + c * row.pitch, *odd = row.odd + c * row.pitch;
+        for (std::ptrdiff_t i = 0; i < count / 16 * 8; i += 8)
+          split_sixteen(values + 2 * i, even + i, odd + i);
+        for (int i = count & -16; i < count; ++i) (i & 1 ? odd : even)[i / 2] = values[i];
+      }
+    });
 #endif
-  with_sample_type<T>(samples.type, [&]<class S>(S*) {
-    const std::ptrdiff_t step = samples.strides[3] / std::ptrdiff_t{sizeof(S)};
-    const auto read = step == 1   ? gather<1, S, T>
-                      : step == 3 ? gather<3, S, T>
-                      : step == 4 ? gather<4, S, T>
-                                  : gather<0, S, T>;
-    for (int c = 0; c < job.channels; ++c)
-      read(reinterpret_cast<const S*>(from + c * samples.strides[1]), step, row.even + c * row.pitch,
-           row.odd + c * row.pitch, count, samples.offset);
+  each_row([&](const char* from, const SplitRow<T>& row) {
+    with_sample_type<T>(samples.type, [&]<class S>(S*) {
+      const std::ptrdiff_t apart = samples.strides[3] / std::ptrdiff_t{sizeof(S)};
+      const auto read = apart == 1   ? gather<1, S, T>
+                        : apart == 3 ? gather<3, S, T>
+                        : apart == 4 ? gather<4, S, T>
+                                     : gather<0, S, T>;
+      for (int c = 0; c < channels; ++c)
+        read(reinterpret_cast<const S*>(from + c * stride), apart, row.even + c * row.pitch,
+             row.odd + c * row.pitch, count, samples.offset);
+    });
+    if (!colour) return;
+    colour_forward(row.even, row.even + row.pitch, row.even + 2 * row.pitch, (count + 1) / 2);
+    colour_forward(row.odd, row.odd + row.pitch, row.odd + 2 * row.pitch, count / 2);
   });
-  if (!colour) return;
-  colour_forward(row.even, row.even + row.pitch, row.even + 2 * row.pitch, (count + 1) / 2);
-  colour_forward(row.odd, row.odd + row.pitch, row.odd + 2 * row.pitch, count / 2);
 }
 
 template <class T>
@@ -358,51 +368,66 @@ void apply_gain(T* values, int count, double gain) {
   }
 }
 
-// Writes the job's columns of row y, from a row that starts at column x. The row is spoilt.
+// Writes the job's columns of `rows` rows, from row y on. The given rows start at column x, lie `step` apart,
+// and are spoilt. A small picture's rows are so short that choosing the loop for each would show.
 template <class T>
-void store_row(const TransformJob& job, int y, int x, SplitRow<T> row) {
+void store_rows(const TransformJob& job, int y, int x, const SplitRow<T>& given, int rows = 1,
+                std::ptrdiff_t step = 0) {
   const Samples& samples = *job.fine;
-  const bool colour = samples.colour && job.channels == 3;
-  char* to = samples.at(job.picture, job.channel, y, job.rect.x0);
-  int count = job.rect.width();
-  row = row.from(job.rect.x0 - x);
-  for (int c = 0; job.gain != 1 && c < job.channels; ++c) {
-    apply_gain(row.even + c * row.pitch, (count + 1) / 2, job.gain);
-    apply_gain(row.odd + c * row.pitch, count / 2, job.gain);
+  const int count = job.rect.width(), channels = job.channels;
+  const bool colour = samples.colour && channels == 3;
+  const std::ptrdiff_t stride = samples.strides[1], next_row = samples.strides[2];
+  const auto each_row = [&](const auto& body) GPC_INLINE_LAMBDA {
+    char* to = samples.at(job.picture, job.channel, y, job.rect.x0);
+    SplitRow<T> row = given.from(job.rect.x0 - x);
+    for (int i = 0; i < rows; ++i, to += next_row, row.even += step, row.odd += step) body(to, row);
+  };
+  if (job.gain != 1) {
+    each_row([&](char*, const SplitRow<T>& row) {
+      for (int c = 0; c < channels; ++c) {
+        apply_gain(row.even + c * row.pitch, (count + 1) / 2, job.gain);
+        apply_gain(row.odd + c * row.pitch, count / 2, job.gain);
+      }
+    });
   }
 #if GPC_AVX2
   if constexpr (!std::is_same_v<T, std::int32_t>) {
     if (colour && count >= 32 && is_packed_rgb(samples))
-      return for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
-        store_rgb(reinterpret_cast<std::uint8_t*>(to) + 3 * first, run);
+      return each_row([&](char* to, const SplitRow<T>& row) GPC_INLINE_LAMBDA {
+        for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
+          store_rgb(reinterpret_cast<std::uint8_t*>(to) + 3 * first, run);
+        });
       });
-    if (const std::ptrdiff_t stride = samples.strides[1];
-        colour && count >= 32 && is_bytes(samples) && samples.strides[3] == 1)
-      return for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
-        store_planar_rgb(to + first, stride, run);
+    if (colour && count >= 32 && is_bytes(samples) && samples.strides[3] == 1)
+      return each_row([&](char* to, const SplitRow<T>& row) GPC_INLINE_LAMBDA {
+        for_runs(row, count, [&](std::ptrdiff_t first, SplitRow<T> run) GPC_INLINE_LAMBDA {
+          store_planar_rgb(to + first, stride, run);
+        });
       });
-    if (count >= 16 && is_low_band<T>(samples)) {
-      for (int c = 0, channels = job.channels; c < channels; ++c) {
-        T* values = reinterpret_cast<T*>(to + c * samples.strides[1]);
-        const T *even = row.even + c * row.pitch, *odd = row.odd + c * row.pitch;
-        for (std::ptrdiff_t i = 0; i < count / 16 * 8; i += 8)
-          join_sixteen(even + i, odd + i, values + 2 * i);
-        if (const SplitRow<T> last = row.from(count - 16); count & 15)
-          join_sixteen(last.even + c * row.pitch, last.odd + c * row.pitch, values + count - 16);
-      }
-      return;
-    }
+    if (count >= 16 && is_low_band<T>(samples))
+      return each_row([&](char* to, const SplitRow<T>& row) GPC_INLINE_LAMBDA {
+        for (int c = 0; c < channels; ++c) {
+          T* values = reinterpret_cast<T*>(to + c * stride);
+          const T *even = row.even + c * row.pitch, *odd = row.odd + c * row.pitch;
+          for (std::ptrdiff_t i = 0; i < count / 16 * 8; i += 8)
+            join_sixteen(even + i, odd + i, values + 2 * i);
+          if (const SplitRow<T> last = row.from(count - 16); count & 15)
+            join_sixteen(last.even + c * row.pitch, last.odd + c * row.pitch, values + count - 16);
+        }
+      });
   }
 #endif
-  if (colour) {
-    colour_inverse(row.even, row.even + row.pitch, row.even + 2 * row.pitch, (count + 1) / 2);
-    colour_inverse(row.odd, row.odd + row.pitch, row.odd + 2 * row.pitch, count / 2);
-  }
-  with_sample_type<T>(samples.type, [&]<class S>(S*) {
-    const std::ptrdiff_t step = samples.strides[3] / std::ptrdiff_t{sizeof(S)};
-    const auto write = step == 1 ? scatter<1, S, T> : scatter<0, S, T>;
-    for (int c = 0; c < job.channels; ++c)
-      write(reinterpret_cast<S*>(to + c * samples.strides[1]), step, row.even + c * row.pitch,
-            row.odd + c * row.pitch, count, samples);
+  each_row([&](char* to, const SplitRow<T>& row) {
+    if (colour) {
+      colour_inverse(row.even, row.even + row.pitch, row.even + 2 * row.pitch, (count + 1) / 2);
+      colour_inverse(row.odd, row.odd + row.pitch, row.odd + 2 * row.pitch, count / 2);
+    }
+    with_sample_type<T>(samples.type, [&]<class S>(S*) {
+      const std::ptrdiff_t apart = samples.strides[3] / std::ptrdiff_t{sizeof(S)};
+      const auto write = apart == 1 ? scatter<1, S, T> : scatter<0, S, T>;
+      for (int c = 0; c < channels; ++c)
+        write(reinterpret_cast<S*>(to + c * stride), apart, row.even + c * row.pitch, row.odd + c * row.pitch,
+              count, samples);
+    });
   });
 }

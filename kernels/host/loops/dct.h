@@ -100,7 +100,7 @@ class BlockDct {
         for (int x = first; x0_ + x < end; x += 16) inverse_cell(split(0).from(x), c, cursor, x);
       }
       for (int row = std::max(y, rect.y0); row < std::min(y + kRows, rect.y1); ++row)
-        store_row(task_, row, x0_, split(row - y));
+        store_rows(task_, row, x0_, split(row - y));
     }
   }
 
@@ -133,7 +133,7 @@ class BlockDct {
   // The last row and column are repeated to fill the blocks.
   void load_padded(int y, SplitRow<float> row) const {
     const int count = std::min(task_.rect.x1, layer_.width) - x0_;
-    load_row(task_, std::min(y, layer_.height - 1), x0_, count, row);
+    load_rows(task_, std::min(y, layer_.height - 1), x0_, count, row);
     for (int x = count; x % 16; ++x)
       for (int c = 0; c < task_.channels; ++c)
         row.from(x).even[c * pitch_] = row.from(count - 1).even[c * pitch_];

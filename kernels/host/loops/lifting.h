@@ -154,8 +154,8 @@ class Wavelet {
     for (int time = 0; down_.first + time - lag_ < rect.y1; ++time) {
       const int rows = std::min(2, down_.length - 2 * time);
       for (int parity = 0; parity < rows; ++parity)
-        load_row(job_, 2 * (down_.first + time) + parity, 2 * across_.first, across_.length,
-                 split(time, parity));
+        load_rows(job_, 2 * (down_.first + time) + parity, 2 * across_.first, across_.length,
+                  split(time, parity));
       lift_across(time, 0, rows);
       lift_down(time);
       const int pair = time - lag_, y = down_.first + pair;
@@ -187,7 +187,7 @@ class Wavelet {
       const int first = std::max(0, rect.y0 - y), end = std::min(2, rect.y1 - y);
       lift_across(pair, first, end);
       for (int parity = first; parity < end; ++parity)
-        store_row(job_, y + parity, 2 * x0, split(pair, parity));
+        store_rows(job_, y + parity, 2 * x0, split(pair, parity));
     }
   }
 

@@ -314,7 +314,7 @@ GPC_INLINE int walk(Side& side, const Member& member, Lists& lists, Word* plane,
 // nothing from this.
 template <int Kind>
 GPC_INLINE void prefetch_pass(const Member& member, Lists* lists, int plane) {
-  if (!lists || member.shape->blocks < 64 || !member.codes(plane)) return;
+  if (member.shape->blocks < 64 || !lists || !member.codes(plane)) return;
   const Word* bits = member.maps->planes + (plane - member.shift - member.maps->low) * 64;
   if constexpr (Kind == kLis2 || Kind == kLis4) prefetch(lists->lis2), prefetch(lists->lis2 + 8);
   for (int i = 0; i < 64; i += 8) {
@@ -324,10 +324,15 @@ GPC_INLINE void prefetch_pass(const Member& member, Lists* lists, int plane) {
   }
 }
 
+// Both sides keep `started_`: the members that have lists and code the plane, and then kEnd. A small
+// picture's chunks are soon coded, so a mispredicted branch around each of the others would be much of its
+// time.
+constexpr std::size_t kEnd = ~std::size_t{0};
+
 class RawEncoder final : public SubstreamEncoder {
  public:
   explicit RawEncoder(std::vector<Member> members)
-      : SubstreamEncoder(std::move(members)), lists_(members_.size()) {}
+      : SubstreamEncoder(std::move(members)), lists_(members_.size()), started_(members_.size() + 1, kEnd) {}
 
  private:
   void code(int plane, int pass) override {
@@ -340,15 +345,17 @@ class RawEncoder final : public SubstreamEncoder {
   void code_members(int plane) {
     EncoderSide::Queue queue;
     EncoderSide side{{buffer_.data() + length_, pending_, used_}, &queue};
-    for (std::size_t index = 0; index < members_.size(); ++index) {
+    std::size_t* kept = started_.data();
+    for (std::size_t turn = 0, index; (index = Kind == kLis4 ? turn : started_[turn]) < members_.size();
+         ++turn) {
       const Member& member = members_[index];
-      if ((Kind != kLis4 && !lists_[index]) || !member.codes(plane)) continue;
+      if (Kind == kLis4 && !member.codes(plane)) continue;
       length_ = side.bits.next - buffer_.data();
       reserve(kLongestPass);
       side.bits.next = buffer_.data() + length_;
       const ChunkMaps& maps = *member.maps;
       const int own = plane - member.shift, blocks = member.shape->blocks;
-      const bool is_new = !lists_[index];
+      const bool is_new = Kind == kLis4 && !lists_[index];
       if (index + 1 < members_.size()) prefetch_pass<Kind>(members_[index + 1], lists_[index + 1], plane);
       if (is_new) {
         side.bits.write<false>(own < maps.top, 1);
@@ -357,7 +364,9 @@ class RawEncoder final : public SubstreamEncoder {
       }
       walk<Kind>(side, member, *lists_[index], maps.planes + (own - maps.low) * blocks, is_new);
       side.flush<Kind != kLip>();
+      if constexpr (Kind == kLis4 || Kind == kRefinement) *kept = index, kept += Kind == kLis4 || own > 0;
     }
+    if constexpr (Kind == kLis4 || Kind == kRefinement) *kept = kEnd;
     length_ = side.bits.next - buffer_.data();
     pending_ = side.bits.pending, used_ = side.bits.used;
   }
@@ -368,6 +377,7 @@ class RawEncoder final : public SubstreamEncoder {
   }
 
   std::vector<Lists*> lists_;
+  std::vector<std::size_t> started_;
   Arena arena_;
   Word pending_ = 0, used_ = 0;
 };
@@ -375,13 +385,17 @@ class RawEncoder final : public SubstreamEncoder {
 class RawDecoder {
  public:
   RawDecoder(std::span<const Member> members, const Mark& mark, BitReader bits, Arena& maps_arena)
-      : members_(members), mark_(mark), lists_(members.size()), bits_(bits), maps_arena_(maps_arena) {}
+      : members_(members), mark_(mark), bits_(bits), maps_arena_(maps_arena) {
+    lists_ = lists_arena_.allocate<Lists*>(members.size());
+    std::fill_n(lists_, members.size(), nullptr);
+    started_ = lists_arena_.allocate<std::size_t>(members.size() + 1);
+    *started_ = kEnd;
+  }
 
   Stop run(int planes) {
     for (int plane = planes - 1; plane >= 0; --plane) {
       stop_ = {plane, 0, 0};
-      for (std::size_t index = 0; index < members_.size(); ++index)
-        if (lists_[index] && members_[index].codes(plane)) clear(members_[index], plane);
+      for (const std::size_t* next = started_; *next != kEnd; ++next) clear(members_[*next], plane);
       if (!(read<kLip>(plane) && read<kLis2>(plane) && read<kLis4>(plane) && read<kRefinement>(plane)))
         return stop_;
     }
@@ -393,7 +407,12 @@ class RawDecoder {
     return member.maps->planes + (plane - member.shift) * member.shape->blocks;
   }
   static void clear(const Member& member, int plane) {
-    std::memset(plane_of(member, plane), 0, member.shape->blocks * sizeof(Word));
+    Word* words = plane_of(member, plane);
+    const int blocks = member.shape->blocks;
+    if (blocks <= 4)  // spares a call
+      words[0] = words[(blocks - 1) / 2] = words[blocks / 2] = words[blocks - 1] = 0;
+    else
+      std::memset(words, 0, blocks * sizeof(Word));
   }
 
   void start(std::size_t index, int plane) {
@@ -412,30 +431,35 @@ class RawDecoder {
   template <int Kind>
   bool read(int plane) {
     DecoderSide side{bits_};
-    for (std::size_t index = 0, end = mark_.reach(plane, Kind, members_.size()); index < end; ++index) {
+    const std::size_t end = mark_.reach(plane, Kind, members_.size());
+    std::size_t* kept = started_;
+    for (std::size_t turn = 0, index; (index = Kind == kLis4 ? turn : started_[turn]) < end; ++turn) {
       const Member& member = members_[index];
-      if ((Kind != kLis4 && !lists_[index]) || !member.codes(plane)) continue;
-      const bool is_new = !lists_[index];
+      if (Kind == kLis4 && !member.codes(plane)) continue;
+      const bool is_new = Kind == kLis4 && !lists_[index];
       if (is_new) {
         if (side.left() == 0) return false;
         if (!(side.bits.read<false>(1) & 1)) continue;
         start(index, plane);
       }
       const int covered = walk<Kind>(side, member, *lists_[index], plane_of(member, plane), is_new);
-      if constexpr (Kind == kLis4) member.maps->occupied = lists_[index]->significant_blocks;
+      if constexpr (Kind == kLis4) member.maps->occupied = lists_[index]->significant_blocks, *kept++ = index;
       if constexpr (Kind == kRefinement) {
+        *kept = index, kept += plane > member.shift;
         stop_ = {plane, index, covered};
         if (covered < 64) return false;
       }
       if (side.left() < 0) return false;
     }
+    if constexpr (Kind == kLis4 || Kind == kRefinement) *kept = kEnd;
     bits_ = side.bits;
     return !mark_.is_at(plane, Kind);
   }
 
   std::span<const Member> members_;
   Mark mark_;
-  std::vector<Lists*> lists_;
+  Lists** lists_;
+  std::size_t* started_;
   BitReader bits_;
   Arena& maps_arena_;
   Arena lists_arena_;

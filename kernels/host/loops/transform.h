@@ -10,7 +10,7 @@ void copy_band(const TransformJob& job, Direction direction) {
   const auto strip = [&](int c) { return Strip<T>{row.odd + (job.channels + 8 * c) * pitch, pitch}; };
   const auto band = [&](int c) { return BandMaps(job, job.maps->layer->levels, kLL, c); };
   for (int y = rect.y0; y < rect.y1; ++y) {
-    if (direction == kForward) load_row(job, y, x0, count, row);
+    if (direction == kForward) load_rows(job, y, x0, count, row);
     for (int c = 0; c < job.channels; ++c) {
       T *line = strip(c).row(y % 8), *even = row.even + c * pitch, *odd = row.odd + c * pitch;
       if (direction == kForward) {
@@ -23,7 +23,7 @@ void copy_band(const TransformJob& job, Direction direction) {
         for (int i = 0; i < pitch / 2; ++i) even[i] = line[2 * i], odd[i] = line[2 * i + 1];
       }
     }
-    if (direction == kInverse) store_row(job, y, x0, row);
+    if (direction == kInverse) store_rows(job, y, x0, row);
   }
 }
 

@@ -193,13 +193,27 @@ void crop(DecodeBatch& batch, nb::handle boxes, nb::handle orientations, nb::han
   });
 }
 
+// A small file or picture is over before the processor's own prefetching has caught up with it. This must be
+// inlined, since GCC drops the call of a function that only prefetches.
+GPC_INLINE void prefetch_if_small([[maybe_unused]] const void* data, [[maybe_unused]] std::ptrdiff_t size) {
+#ifdef __GNUC__
+  for (std::ptrdiff_t at = 0; data && size <= 16 << 10 && at < size; at += 64)
+    __builtin_prefetch(static_cast<const char*>(data) + at, 0, 2);
+#endif
+}
+
 void decode(DecodeBatch& batch, int threads) {
   const nb::gil_scoped_release released;
   std::vector<std::int64_t> samples;
   for (const DecodeItem& item : batch.items)
     samples.push_back(std::max<std::int64_t>(item.samples(), item.file.sealed.size() / 8));
-  for_each_item(samples, threads, poll_signals,
-                [&](std::size_t item, ThreadPool& pool) { decode_item(batch.items[item], pool); });
+  for_each_item(samples, threads, poll_signals, [&](std::size_t item, ThreadPool& pool) {
+    const Samples& out = batch.items[item].out;
+    const auto next = batch.items[std::min(item + 1, batch.items.size() - 1)].file.sealed;
+    prefetch_if_small(next.data(), std::ssize(next));
+    prefetch_if_small(out.data, out.rect.height() * out.strides[2]);
+    decode_item(batch.items[item], pool);
+  });
 }
 
 // The numbers of the items that are still to be decoded.
