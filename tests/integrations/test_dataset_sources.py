@@ -1,5 +1,7 @@
 """The dataset on what collections really hold: every kind of page, kept sources, clutter, and S3."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
@@ -105,3 +107,19 @@ def test_a_budget_takes_one_request_a_file_after_the_first_epoch(workers):
         before = len(server.requests)
         assert len(list(loader)) == 4
         assert len(server.requests) - before == 12
+
+
+@pytest.mark.parametrize("shards", [None, pytest.param("1MB", marks=pytest.mark.slow)])
+def test_every_kind_of_copy_takes_one_request_from_s3_once_it_is_known(sources, tmp_path, shards):
+    assert gpucodec.compress_collection(sources.parent, tmp_path, shards=shards, no_grow=True).ok
+    options = {"bpp": 3, "resize": (20, 20)}
+    ((expected, _),) = Loader(Dataset(tmp_path, **options), 20)
+    with s3_server() as server:
+        for path in filter(Path.is_file, tmp_path.rglob("*")):
+            server.put(f"packed/{path.relative_to(tmp_path).as_posix()}", path.read_bytes())
+        loader = Loader(Dataset(server.url("packed"), **options), 20)
+        for _ in range(2):
+            before = len(server.requests)
+            ((images, _),) = loader
+            np.testing.assert_array_equal(images, expected)
+        assert len(server.requests) - before == len(expected)

@@ -1,7 +1,8 @@
 """Reads as much of a batch's pictures as the budget allows, and finds out what they hold."""
 
 import warnings
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..._collection.reader import CollectionReader
 from ..._container.file import GpcFile
 from ..._errors import ArgumentError
 from ..._files import appearance, contents, kinds, palette
-from ..._format.page import COLOURS, DTYPES, PageHeader
+from ..._format.page import COLOUR_CHANNELS, COLOURS, DTYPES, PageHeader
 from . import recoding
 from .prefixes import Prefixes
 from .settings import Budget, Settings
@@ -28,6 +29,10 @@ _UINT8, _UINT16, _OTHER = DTYPES.index("uint8"), DTYPES.index("uint16"), COLOURS
 _PALETTE_RECORDS = (contents.PALETTE, contents.TIFF_TAGS)
 _TAGGED_SUFFIXES = (*kinds.SUFFIXES["pnm"], *kinds.SUFFIXES["tiff"])
 """The sources whose 8-bit samples may be shown otherwise than they are stored, as with a white of 15."""
+_SHOWN = (None, "gray", "rgb", "rgba", "cmyk", *appearance.OTHER_MODES)
+"""What the first channels of a page may be shown as, if its colour model is "other"."""
+
+_View = Callable[[contents.Array], appearance.Visible]
 
 
 class SampleType(NamedTuple):
@@ -68,9 +73,9 @@ class PictureReader:
         self._uncompressed = np.array([names.is_image(name) for name in files.names], bool)
         sources = (names.stem(name).lower() for name in files.names)
         self._tagged = np.array([source.endswith(_TAGGED_SUFFIXES) for source in sources], bool)
-        # Each file's pixels, which a budget in bpp counts, and its white, which is stored at its end.
-        # Both are 0 until the file has been seen.
-        self._learned = torch.zeros((2, len(files)), dtype=torch.int32, device="cpu")
+        # Each file's pixels, which a budget in bpp counts, and what the metadata at its end says: its white
+        # and its place in _SHOWN. All are 0 until the file has been seen.
+        self._learned = torch.zeros((3, len(files)), dtype=torch.int32, device="cpu")
         self._share()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -91,15 +96,17 @@ class PictureReader:
         headers = describe_batch(prefixes.data)
         pixels = headers["height"] * headers["width"]
         types = self._ordinary_types(headers, prefixes)
-        to_convert: dict[int, dict[str, bytes]] = {}
+        to_convert: dict[int, _View] = {}
 
         def inspect(row: int) -> None:
             file = self._open(prefixes, row)
             if not headers["ok"][row]:
                 headers[row] = describe_batch([prefixes.data[row]])[0]
-            pixels[row], types[row] = file.header.pixels, self._picture_type(file, items[row])
-            if types[row] is None:
-                to_convert[row] = file.metadata() or {}
+            pixels[row], found = file.header.pixels, self._picture_type(file, items[row])
+            if isinstance(found, SampleType):
+                types[row] = found
+            else:
+                to_convert[row] = found
 
         def convert(row: int) -> None:
             data, white = recoding.as_shown(prefixes.data[row], to_convert[row], self._settings.max_samples)
@@ -180,29 +187,39 @@ class PictureReader:
         }
         return list(map(types.get, codes))
 
-    def _picture_type(self, file: GpcFile, item: int) -> SampleType | None:
-        """Gives None for a picture that a viewer converts, by what the metadata says of its source."""
+    def _picture_type(self, file: GpcFile, item: int) -> SampleType | _View:
+        """For a picture that a viewer converts, by what the metadata says of its source, gives the way."""
         page, colour = file.header.pages[0], self._settings.colour
         stored = _stored_type(page)
         if colour == "stored":
             return stored
         if page.dtype in _CONVERTIBLE and page.size[0] == 1:
-            whites, stored = self._learned.numpy()[1], stored._replace(stack=())
+            (_, whites, models), stored = self._learned.numpy(), stored._replace(stack=())
             if page.colour != "other" and page.dtype == "uint8" and not self._tagged[item]:
                 return stored
             if page.colour != "other" and whites[item]:
                 return stored._replace(white=int(whites[item]))
+            if models[item]:
+                return partial(_first_channels, _SHOWN[models[item]], int(whites[item]))
+            view = partial(appearance.visible, colour=page.colour, metadata=file.metadata() or {}, index=0)
             pixel = np.arange(1, page.size[1] + 1).astype(page.dtype)[None, None]
-            shown = appearance.visible(pixel, page.colour, file.metadata() or {}, 0)
-            if shown.colour != "other":
-                if shown.colour != page.colour or not np.array_equal(shown.array, pixel):
-                    return None
-                whites[item] = shown.white
-                return stored._replace(white=shown.white)
+            if (shown := view(pixel)).colour != "other":
+                if not np.array_equal(shown.array, pixel[..., : shown.array.shape[-1]]):
+                    return view
+                if shown.colour == page.colour:
+                    whites[item] = shown.white
+                    return stored._replace(white=shown.white)
+                if page.colour == "other" and shown.colour in _SHOWN:
+                    whites[item], models[item] = shown.white, _SHOWN.index(shown.colour)
+                return view
         raise ArgumentError(
             f"{page.dtype} samples of shape {page.shape} and colour model {page.colour!r} have no 8-bit "
             f"{colour} form. Pass colour='stored' to get them as they are."
         )
+
+
+def _first_channels(colour: Any, white: int, array: contents.Array) -> appearance.Visible:
+    return appearance.Visible(array[..., : COLOUR_CHANNELS.get(colour)], colour, white)
 
 
 def _stored_type(page: PageHeader) -> SampleType:

@@ -1,7 +1,7 @@
 """The rare files that the batch decoder cannot take become exact .gpc files in memory, which it can."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..._api.encoding import encode
 from ..._api.info import info
 from ..._api.pages import Page, Pages
 from ..._errors import LimitError
-from ..._files import appearance, kinds, pillow_images
+from ..._files import appearance, contents, kinds, pillow_images
 from ..._files.contents import ImageError
 from .framing import turned_upright
 
@@ -33,15 +33,16 @@ def from_source(data: bytes, name: str, max_samples: int) -> bytes:
     return encode(Pages(source.pages[:1]), metadata=source.metadata, threads=1)
 
 
-def as_shown(prefix: bytes, metadata: Mapping[str, bytes], max_samples: int) -> tuple[bytes, int]:
+def as_shown(
+    prefix: bytes, view: Callable[[contents.Array], appearance.Visible], max_samples: int
+) -> tuple[bytes, int]:
     """What a viewer shows of a page whose source's tags say how, such as CIELAB or RGBX, and its white."""
-    header = info(prefix)
     stored = decode(prefix, index=0, channel_axis=-1, partial=True, max_samples=max_samples, threads=1)
-    array, colour, white = appearance.visible(stored, header.colour, metadata, 0)
+    array, colour, white = view(stored)
     if colour in appearance.OTHER_MODES:
-        image = pillow_images.to_image(Page(stored, -1, header.colour), metadata)
+        image = pillow_images.to_image(Page(array, -1, "other"), {contents.MODE: colour.encode()})
         array, colour = np.asarray(image.convert("RGB")), "rgb"
-    return encode(Page(array, -1, colour, header.orientation), threads=1), white
+    return encode(Page(array, -1, colour, info(prefix).orientation), threads=1), white
 
 
 def upright_labels(data: bytes, indices: bool, max_samples: int) -> bytes:
