@@ -8,10 +8,11 @@ from .._backends.base import Backend
 from .._coders.base import Precoded
 from .._container import metadata as metadata_block
 from .._container.encoding import FileInput, encode_files
-from .._container.writing import bytes_at
-from .._errors import Error, LimitError
+from .._container.writing import bytes_at, too_small
+from .._errors import ArgumentError, Error, LimitError
 from .._pages import PageInput
 from .._pages.base import Coded
+from .._pages.fill import has_missing_values
 from .._pages.palette.look import Look, look_at, patches_of
 from .._pages.palette.page import PalettePage
 from .._pages.palette.table import MAX_COLOURS, MAX_ENTRIES
@@ -73,12 +74,12 @@ def encode_chosen(choices: Sequence[Choice], backend: Backend, threads: int) -> 
             if choice.source and _is_lossless(file):
                 file = file._replace(tail=metadata_block.pack(_metadata(choice)))
             usual[place] = file
-            if exact and _byte_limit(file) is None:
+            if exact:
                 rivals[place] = exact
     for (place, file), data in zip(
         usual.items(), encode_files(list(usual.values()), backend, threads), strict=True
     ):
-        results[place] = rivals[place].data if place in rivals and _beats(rivals[place], file, data) else data
+        results[place] = _better(rivals[place], file, data, backend, threads) if place in rivals else data
     return [results[place] for place in range(len(choices))]
 
 
@@ -91,12 +92,29 @@ def _is_lossless(file: FileInput) -> bool:
 
 
 def _byte_limit(file: FileInput) -> int | None:
-    return file.size if file.bpp is None else bytes_at(file.bpp, sum(p.header.pixels for p in file.pages))
+    return file.size if file.bpp is None else bytes_at(file.bpp, _pixels(file))
+
+
+def _pixels(file: FileInput) -> int:
+    return sum(page.header.pixels for page in file.pages)
 
 
 def _wins_outright(exact: _Exact, file: FileInput) -> bool:
     limit = _byte_limit(file)
     return exact.most_share is None and _is_lossless(file) if limit is None else len(exact.data) <= limit
+
+
+def _better(
+    exact: _Exact, file: FileInput, usual: bytes | Error, backend: Backend, threads: int
+) -> bytes | Error:
+    """Chooses between the two copies. If neither fits the target, the error names the smaller minimum."""
+    if (limit := _byte_limit(file)) is None:
+        return exact.data if _beats(exact, file, usual) else usual
+    if isinstance(usual, ArgumentError):
+        (retried,) = encode_files([file._replace(size=len(exact.data), bpp=None)], backend, threads)
+        if isinstance(retried, ArgumentError):
+            return too_small(limit, file.bpp, _pixels(file), len(exact.data), "an exact palette")
+    return usual
 
 
 def _beats(exact: _Exact, file: FileInput, usual: bytes | Error) -> bool:
@@ -121,7 +139,7 @@ def _with_palettes(choice: Choice, backend: Backend, threads: int) -> _Exact | N
                 f"the array has too many distinct values for a palette, which takes {MAX_ENTRIES:,} in each "
                 f"megapixel, or {MAX_COLOURS:,} colours of 8 bits. Use transform='auto', or leave it out."
             )
-        return _exact(choice, coded, None, backend, threads)
+        return _within_target(choice, coded, backend, threads)
     coded, shares = [], []
     for page in file.pages:
         look = _look_if_flat(page)
@@ -134,8 +152,25 @@ def _with_palettes(choice: Choice, backend: Backend, threads: int) -> _Exact | N
         return None
     if shares and None in coded:  # the other pages' bytes are in both copies
         shares = [1]
-    unlimited = choice._replace(file=file._replace(size=None, bpp=None))
-    return _exact(unlimited, coded, max(shares, default=None), backend, threads)
+    return _exact(_unlimited(choice), coded, max(shares, default=None), backend, threads)
+
+
+def _unlimited(choice: Choice) -> Choice:
+    return choice._replace(file=choice.file._replace(size=None, bpp=None))
+
+
+def _within_target(choice: Choice, coded: Sequence[Coded | None], backend: Backend, threads: int) -> _Exact:
+    """Cuts the palettes to the target. They have no mask, so with missing samples they must fit whole."""
+    file, limit = choice.file, _byte_limit(choice.file)
+    if limit is None or not any(has_missing_values(page.samples, page.fill_value) for page in file.pages):
+        return _exact(choice, coded, None, backend, threads)
+    exact = _exact(_unlimited(choice), coded, None, backend, threads)
+    if len(exact.data) > limit:
+        raise ArgumentError(
+            "the target is too small for an exact palette, and a cut one would misplace NaN, infinities and "
+            f"fill values: the minimum is {len(exact.data)} bytes. Use transform='auto', or leave it out"
+        )
+    return exact
 
 
 def _size(coded: Coded) -> int:

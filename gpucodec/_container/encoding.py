@@ -5,9 +5,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from .._backends.base import Backend, EncodeJob
-from .._errors import ArgumentError, Error
+from .._errors import Error
 from .._pages import PageInput, encode_pages
-from .._pages.fill import has_missing_values
 from .._pages.layers import mask_bytes
 from .._pages.samples import SamplePage
 from .header import Header
@@ -51,23 +50,8 @@ def encode_files(inputs: Sequence[FileInput], backend: Backend, threads: int) ->
             results[place] = error
     payloads = backend.encode([job for _, job in pending.values()], threads)
     for (place, (header, _)), payload in zip(pending.items(), payloads, strict=True):
-        try:
-            if not payload.complete:
-                _check_cut(inputs[place].pages)
-            results[place] = sealed_file(header, payload, inputs[place].tail)
-        except Error as error:
-            results[place] = error
+        results[place] = sealed_file(header, payload, inputs[place].tail)
     return [results[place] for place in range(len(inputs))]
-
-
-def _check_cut(pages: Sequence[PageInput]) -> None:
-    """A page that comes coded has no mask, so a cut would move its missing samples."""
-    for page in pages:
-        if page.coded is not None and has_missing_values(page.samples, page.fill_value):
-            raise ArgumentError(
-                "the target is too small for an exact palette, and a cut one would misplace NaN, infinities "
-                "and fill values. Use transform='auto', or leave it out"
-            )
 
 
 def _search(file: FileInput, target: float, backend: Backend, threads: int) -> bytes:

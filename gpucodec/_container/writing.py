@@ -24,12 +24,25 @@ def byte_budget_for(header: Header, size: int | None, bpp: float | None, masks: 
     if masks:
         smallest += checkpoints.sealed_size(masks) + varint.size(masks)
     if size < smallest:
-        target = f"size={size}" if bpp is None else f"bpp={bpp:g} is {size:,} bytes here, which"
-        rate = f" ({8 * smallest / header.pixels:.4g} bpp)" if header.pixels else ""
         parts = "header and metadata" if header.metadata_size else "header"
         parts += ", and the places of NaN, infinities and fill values" if masks else ""
-        raise ArgumentError(f"{target} is too small: the minimum is {smallest} bytes{rate}, for the {parts}")
+        raise too_small(size, bpp, header.pixels, smallest, f"the {parts}")
     return header.longest_payload(min(size, 1 << 60))
+
+
+def too_small(size: int, bpp: float | None, pixels: int, smallest: int, contents: str) -> ArgumentError:
+    """The error for a target of `size` bytes, where the `contents` of the smallest file take `smallest`."""
+    target = f"size={size}" if bpp is None else f"bpp={bpp:g} is {size:,} bytes here, which"
+    rate = f" ({_rate_for(smallest, pixels)} bpp)" if pixels else ""
+    return ArgumentError(f"{target} is too small: the minimum is {smallest} bytes{rate}, for {contents}")
+
+
+def _rate_for(size: int, pixels: int) -> str:
+    """The bpp of `size` bytes to four digits, rounded up so that it is enough as a target."""
+    rate = 8 * size / pixels
+    while bytes_at(float(text := f"{rate:.4g}"), pixels) < size:
+        rate *= 1.0001
+    return text
 
 
 def sealed_file(header: Header, payload: Payload, tail: bytes) -> bytes:

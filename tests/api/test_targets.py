@@ -40,6 +40,15 @@ def test_too_small_a_target_names_a_minimum_that_works():
         gpucodec.encode(image, size=minimum - 1, metadata=METADATA)
 
 
+def test_the_least_bpp_that_an_error_names_is_enough():
+    for height in range(20, 40):
+        image = np.zeros((height, 30), np.uint8)
+        with pytest.raises(gpucodec.ArgumentError) as caught:
+            gpucodec.encode(image, size=5)
+        size, _, rate = str(caught.value).split("minimum is ")[1].split()[:3]
+        assert len(gpucodec.encode(image, bpp=float(rate.lstrip("(")))) == int(size)
+
+
 def test_truncate_seals_a_prefix_and_keeps_the_metadata():
     data = gpucodec.encode(noise((300, 400, 3)), metadata=METADATA)
     for size in (150, 4200, 70000, 262200, len(data) - 1):

@@ -109,3 +109,16 @@ def test_every_back_end_takes_the_same_look(shape, dtype, classes):
     native, slow = look_at(samples), look_slowly(samples)
     assert_same_bits(native.pixels, slow.pixels)
     assert native[1:] == slow[1:]
+
+
+@pytest.mark.parametrize("transform", ["auto", "palette"])
+@pytest.mark.parametrize("holes", [np.s_[::2], np.s_[:9], np.s_[:0]], ids=["stripes", "one band", "none"])
+def test_the_minimum_that_an_error_names_is_the_smallest_size_that_works(transform, holes):
+    array = labels(60, 60, 2).astype(np.float32)
+    array[holes] = np.nan
+    with pytest.raises(gpucodec.ArgumentError, match=r"minimum is \d+ bytes") as caught:
+        gpucodec.encode(array, transform=transform, size=5)
+    minimum = int(str(caught.value).split("minimum is ")[1].split()[0])
+    assert len(gpucodec.encode(array, transform=transform, size=minimum)) <= minimum
+    with pytest.raises(gpucodec.ArgumentError, match=f"minimum is {minimum} bytes"):
+        gpucodec.encode(array, transform=transform, size=minimum - 1)
