@@ -13,7 +13,7 @@ import numpy as np
 
 from .._backends.base import Array, Backend
 from .._container.file import GpcFile
-from .._errors import ArgumentError, Error, FormatError
+from .._errors import ArgumentError, Error, FormatError, LimitError
 from .._files import contents, palette, tiff_tags
 from .._format import varint
 from .._format.geometry import Plan, Rect
@@ -73,7 +73,12 @@ def as_indices(file: GpcFile, options: DecodeOptions) -> tuple[GpcFile, DecodeOp
     ranks = None
     if contents.TIES in metadata:  # they run through the pages that have a palette
         counts = [0 if own is None else each.pixels for each, own in zip(pages, tables, strict=True)]
-        ranks = _ranks(metadata, min(sum(counts), options.max_samples))[sum(counts[:number]) :][: page.pixels]
+        if sum(counts) > options.max_samples:
+            raise LimitError(
+                f"indices=True reads a record of {sum(counts):,} pixels in all of the file's pages, over the "
+                f"limit of {options.max_samples:,}. Raise max_samples if you trust it."
+            )
+        ranks = _ranks(metadata, sum(counts))[sum(counts[:number]) :][: page.pixels]
         if len(ranks) < page.pixels:
             raise FormatError("the file's record of equal palette entries is shorter than its picture")
         ranks = ranks.reshape(page.size[0], *page.size[2:])
@@ -93,10 +98,12 @@ def _ranks(metadata: Mapping[str, bytes], most: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _IndexPage(CodedPage):
-    """Stands in for a page of colours during a decode, so that every option works as for any other page."""
+    """A page of entry numbers that stands in for one of colours, so that every option of decode works."""
 
-    colours: CodedPage
+    stored: CodedPage
+    """The page that the file holds, which decodes to colours."""
     table: Array = field(repr=False)
+    """The source's palette."""
     ranks: Array = field(repr=False)
     """Each pixel's rank among the entries of its colour, as [picture, row, column]. None if all are 0."""
 
@@ -109,11 +116,11 @@ class _IndexPage(CodedPage):
 
     @property
     def coding(self) -> Coding:
-        return self.colours.coding
+        return self.stored.coding
 
     @property
     def plans(self) -> tuple[Plan, ...]:
-        return self.colours.plans
+        return self.stored.plans
 
     @classmethod
     def decode(cls, requests: Sequence[PageRequest], backend: Backend, threads: int) -> list[Error | None]:
@@ -128,13 +135,13 @@ class _IndexPage(CodedPage):
         step = 1 << reduce
         whole = Rect(rect.y0 * step, (rect.y1 - 1) * step + 1, rect.x0 * step, (rect.x1 - 1) * step + 1)
         # A palette page picks pixels when it reduces, and does so on the host. Any other would mix colours.
-        picks = isinstance(self.colours, PalettePage)
+        picks = isinstance(self.stored, PalettePage)
         y0, y1, x0, x1 = area = rect if picks else whole
         shape = len(pictures), y1 - y0, x1 - x0, self.table.shape[1]
         colours = (np.empty if picks else backend.empty)(shape, "uint8")
         selection = Selection(pictures, reduce if picks else 0, area, shape, 3)
-        own = request._replace(page=self.colours, selection=selection, out=colours.transpose(0, 3, 1, 2))
-        if (error := self.colours.decode([own], backend, threads)[0]) is not None:
+        own = request._replace(page=self.stored, selection=selection, out=colours.transpose(0, 3, 1, 2))
+        if (error := self.stored.decode([own], backend, threads)[0]) is not None:
             return error
         ranks = self.ranks
         if ranks is not None:

@@ -8,6 +8,7 @@ from support.flat import assert_same_bits, labels, palette_image
 import gpucodec
 from gpucodec._api import decoding
 from gpucodec._api.crops import decode_crops
+from gpucodec._api.pages import Page, Pages
 from gpucodec._files import contents, palette, pillow_images
 
 CLASSES = labels(21, 26)
@@ -94,3 +95,14 @@ def test_a_record_that_does_not_fit_the_picture_is_an_error(entries, words, back
     data = gpucodec.encode(np.array(image.convert("RGB")), transform="palette", metadata=metadata)
     with pytest.raises(gpucodec.FormatError, match=words):
         gpucodec.decode(data, indices=True, backend=backend)
+
+
+def test_a_record_of_equal_entries_beyond_max_samples_is_a_limit_and_not_damage():
+    image = palette_image(CLASSES, 4)
+    metadata = pillow_images.from_image(image).metadata
+    ties = palette.store_ties([palette.stored_ranks(metadata[contents.TIES])] * 5)
+    pages = Pages((Page(np.array(image.convert("RGB"))),) * 5)
+    data = gpucodec.encode(pages, metadata={**metadata, contents.TIES: ties})
+    assert_same_bits(gpucodec.decode(data, index=4, indices=True, max_samples=5 * CLASSES.size), CLASSES)
+    with pytest.raises(gpucodec.LimitError, match="Raise max_samples"):
+        gpucodec.decode(data, index=4, indices=True, max_samples=3 * CLASSES.size)
