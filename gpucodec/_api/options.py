@@ -1,7 +1,7 @@
 """The options of encode and decode, parsed once into frozen values."""
 
 import re
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Set, Sized
 from typing import Any, Literal, NamedTuple
 
 from .._container import metadata as metadata_block
@@ -144,6 +144,7 @@ def _size(size: Any) -> tuple[int, int]:
     if (
         not isinstance(size, Sized)
         or not isinstance(size, Iterable)
+        or isinstance(size, Set | Mapping | bytes)
         or getattr(size, "ndim", 1) != 1
         or len(size) != 2
     ):

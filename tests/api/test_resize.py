@@ -114,6 +114,8 @@ def test_a_nan_spreads_only_to_the_samples_that_it_has_weight_in(backend):
     ("options", "cause"),
     [
         ({"resize": 224}, "a height and a width"),
+        ({"resize": {224, 100}}, "a height and a width"),
+        ({"resize": {224: 1, 100: 1}}, "a height and a width"),
         ({"resize": (0, 4)}, "at least 1"),
         ({"resize": (4, 1 << 40)}, "longer than"),
         ({"resize": (4, 4), "interpolation": "cubic"}, "'bilinear', 'nearest'"),
