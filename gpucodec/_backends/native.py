@@ -18,6 +18,8 @@ def instruction_set() -> str:
 
 
 class NativeBackend(Backend):
+    """Runs on the CPU, in the C++ extension."""
+
     name = "native"
     array_type = np.ndarray
 

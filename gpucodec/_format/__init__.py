@@ -1,1 +1,1 @@
-"""The .gpc format as data: transforms, geometry, maps and the container. See docs/format.md."""
+"""The .gpc format as data: transforms, geometry, maps, fields and CRCs. See docs/format.md."""

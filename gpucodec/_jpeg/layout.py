@@ -81,6 +81,8 @@ def layout_of(picture: Picture) -> Layout:
 
 
 class _FrameComponent(NamedTuple):
+    """A component as the frame header gives it: its sampling factors and its quantisation table's number."""
+
     identifier: int
     vertical: int
     horizontal: int

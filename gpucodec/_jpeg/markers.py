@@ -108,16 +108,16 @@ def find_pictures(data: bytes) -> list[Picture]:
 
 def consecutive_pictures(data: bytes) -> Iterator[Picture]:
     """The first picture, and each that follows the one before with nothing but padding between them."""
-    start, room = 0, MAX_SEGMENTS
+    start, most_segments = 0, MAX_SEGMENTS
     while True:
-        yield (picture := _walk(data, start, room))
+        yield (picture := _walk(data, start, most_segments))
         match = _NEXT_PICTURE.match(data, picture.end)
         if not match or not picture.has_end_marker:
             return
-        start, room = match.end(), room - len(picture.segments)
+        start, most_segments = match.end(), most_segments - len(picture.segments)
 
 
-def _walk(data: bytes, start: int, room: int) -> Picture:
+def _walk(data: bytes, start: int, most_segments: int) -> Picture:
     """Without an end marker, a picture ends with the file, with a cut segment, or where another starts."""
     segments: list[Segment] = []
     position, end, marker = start + 2, len(data), None
@@ -127,7 +127,7 @@ def _walk(data: bytes, start: int, room: int) -> Picture:
         if marker in (SOI, EOI) or stop > len(data):
             end = position if marker == EOI else match.start()
             break
-        if len(segments) == room:
+        if len(segments) == most_segments:
             raise DamagedJpeg(f"it has more than {MAX_SEGMENTS:,} segments")
         segments.append(Segment(marker, position + 2, stop))
         position = stop

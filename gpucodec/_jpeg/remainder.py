@@ -83,11 +83,11 @@ def unpack(metadata: Mapping[str, bytes], frame: Frame) -> Remainder:
 def _read_skeleton(reader: varint.FieldReader, metadata: Mapping[str, bytes]) -> bytes:
     parts = [reader.take(reader.varint())]
     # No byte is copied twice, so the skeleton cannot grow beyond what the file holds.
-    room = {name: len(metadata.get(name, b"")) for name in _COPIED}
+    uncopied = {name: len(metadata.get(name, b"")) for name in _COPIED}
     while reader.left:
         name, offset, size = _COPIED[reader.varint()], reader.varint(), reader.varint()
-        room[name] -= size
-        if room[name] < 0 or not size:
+        uncopied[name] -= size
+        if uncopied[name] < 0 or not size:
             raise FormatError(
                 f"the JPEG cannot be restored: the file's {name!r} metadata was removed or changed"
             )

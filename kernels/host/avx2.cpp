@@ -1,3 +1,4 @@
+// The transforms and the CRC, compiled for AVX2.
 #include "kernels.h"
 
 #ifdef GPC_X86

@@ -1,3 +1,4 @@
+// The raw coder, compiled for AVX2 with pext and pdep.
 #include "kernels.h"
 
 #ifdef GPC_X86

@@ -1,3 +1,4 @@
+// The raw coder, compiled for AVX2 on CPUs whose pext and pdep are slow.
 #include "kernels.h"
 
 #ifdef GPC_X86

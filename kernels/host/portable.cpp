@@ -1,3 +1,4 @@
+// All of the inner loops, compiled for any CPU.
 #define GPC_AVX2 0
 #define GPC_PEXT 0
 #define GPC_TRANSFORMS 1

@@ -35,8 +35,8 @@ class _Running(NamedTuple):
     jobs: range
     work: WorkStream
     steps: Iterator[None]
-    queued: Any
-    """An event that follows that work."""
+    event: Any
+    """The CUDA event that follows that work, or None before the first step."""
 
 
 def _groups(costs: NDArray[np.int64], memory: int, threads: int) -> Iterator[range]:
@@ -111,12 +111,12 @@ def _run_groups(stream: WorkStream, jobs: Any, threads: int) -> None:
                 steps = _steps(work, jobs, group, int(uploads[group.start : group.stop].sum()), threads)
                 running.insert(0, _Running(group, work, steps, None))
             for each in tuple(running):
-                group, work, steps, queued = each
-                if queued is not None:
-                    wait_for(queued)
+                group, work, steps, event = each
+                if event is not None:
+                    wait_for(event)
                 try:
                     next(steps)
-                    running[running.index(each)] = each._replace(queued=work.mark())
+                    running[running.index(each)] = each._replace(event=work.mark())
                     continue
                 except StopIteration:
                     work.free()

@@ -65,6 +65,8 @@ def synthesise(window: Window, maps: Maps, out: Array) -> None:
 
 
 class NumpyBackend(Backend):
+    """Runs in NumPy alone. It is slow, and is the readable statement of the format."""
+
     name = "numpy"
 
     def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]:

@@ -178,11 +178,13 @@ def gather(bits: Bits, shape: Shape) -> NDArray[np.uint64]:
 
 
 class ChunkEncoder(_Walk):
+    """Writes one chunk's maps as raw bits, a pass at a time."""
+
     def __init__(self, height: int, width: int, out: BitWriter, maps: NDArray[np.uint64], low: int) -> None:
         super().__init__(height, width)
         self._out, self._maps, self._low = out, maps, low
         self._sign = spread(maps[0], self.shape) if len(maps) else self._lsp
-        self._truth: list[Bits] = []
+        self._significance: list[Bits] = []
 
     def code(self, plane: int, kind: int) -> None:
         """Writes one pass."""
@@ -192,13 +194,13 @@ class ChunkEncoder(_Walk):
             return
         if kind == LIP:
             # A set that is tested had no higher bit, so bit `plane` alone says if it is significant.
-            self._truth = [spread(self._maps[1 + plane - self._low], self.shape)]
+            self._significance = [spread(self._maps[1 + plane - self._low], self.shape)]
             for _ in range(self._largest):
-                self._truth.append(self._truth[-1].view(_FAMILY).astype(bool))
+                self._significance.append(self._significance[-1].view(_FAMILY).astype(bool))
         self.run(kind)
 
     def _decide(self, level: int, tested: NDArray[np.intp]) -> Bits:
-        bits = self._truth[level][tested]
+        bits = self._significance[level][tested]
         self._out.parts.append(bits)
         return bits
 
@@ -210,6 +212,8 @@ class ChunkEncoder(_Walk):
 
 
 class ChunkDecoder(_Walk):
+    """Rebuilds one chunk's maps from raw bits, a pass at a time."""
+
     def __init__(self, height: int, width: int, source: BitReader) -> None:
         super().__init__(height, width)
         self._source = source

@@ -22,6 +22,8 @@ _MARKED, _RESERVED = 64, 128
 
 
 class _Member(NamedTuple):
+    """One of a substream's chunks. Its plane n is coded in the substream's plane n + `shift`."""
+
     chunk: int
     height: int
     width: int
@@ -61,6 +63,8 @@ def _passes(
 
 
 class SubstreamEncoder:
+    """Codes the chunks of one substream, and gives the bytes of each pass when they are asked for."""
+
     def __init__(self, plan: Plan, maps: Maps, substream: int, entropy: str) -> None:
         self._plan, self._maps, self._substream, self._entropy = plan, maps, substream, entropy
         self._members = _members(plan, substream)
@@ -77,7 +81,7 @@ class SubstreamEncoder:
             cells, out = None, mspeck.BitWriter()
             coders = [mspeck.ChunkEncoder(m.height, m.width, out, *held[i]) for i, m in enumerate(members)]
         else:
-            places, model = places_of(plan, self._substream), context.Writer()
+            places, model = places_of(plan, self._substream), context.ModelEncoder()
             cells, out = Cells(places, plan.layer.channels), model.coder
             coders = [
                 context.ChunkEncoder(plan.layer, p, cells, model, *held[i]) for i, p in enumerate(places)
@@ -119,7 +123,7 @@ def decode_substream(plan: Plan, substream: int, data: bytes, entropy: str) -> I
         cells, source = None, mspeck.BitReader(data)
         coders = [mspeck.ChunkDecoder(member.height, member.width, source) for member in members]
     else:
-        places, model = places_of(plan, substream), context.Reader(data)
+        places, model = places_of(plan, substream), context.ModelDecoder(data)
         cells, source = Cells(places, plan.layer.channels), model.coder
         coders = [context.ChunkDecoder(plan.layer, place, cells, model) for place in places]
 

@@ -17,7 +17,11 @@ from .fields import Grid, Layers, read_grid
 
 @dataclass(frozen=True)
 class GridPage(SamplePage):
-    """A page whose transform codes the base layer of a grid. Other layers hold the rest of each value."""
+    """A page that stores each value as an index into evenly spaced values, which are its grid.
+
+    The page's transform codes the base layer, which has the indices' high bits. Other layers hold their low
+    bits, a mask of special values such as NaN, and corrections. `fields.py` gives the arithmetic.
+    """
 
     has_grid: ClassVar[bool] = True
     grid: Grid

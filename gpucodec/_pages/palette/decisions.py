@@ -68,7 +68,9 @@ class Side(ABC):
         return -found if negative else found
 
 
-class Writer(Side):
+class DecisionWriter(Side):
+    """The encoder's side, which writes each decision that it is given."""
+
     def __init__(self) -> None:
         super().__init__()
         self._coder, self._certain = RangeEncoder(), bytearray()
@@ -86,7 +88,9 @@ class Writer(Side):
         return bytes(self._certain) + self._coder.flush(final=True)
 
 
-class Reader(Side):
+class DecisionReader(Side):
+    """The decoder's side, which ignores the decision that it is given and reads one."""
+
     def __init__(self, data: bytes) -> None:
         super().__init__()
         self._coder = RangeDecoder(data)

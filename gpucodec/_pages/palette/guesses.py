@@ -97,24 +97,24 @@ class GuessCoder:
         self._patterns[slot] = new
 
     def by_neighbours(self, rows: Rows, x: int, refused: Sequence[int]) -> int:
-        near, truth = rows.neighbours(x), rows.own[x]
+        near, actual = rows.neighbours(x), rows.own[x]
         up, down = near[:2]
         mood = bool(refused), self._strange, up == down
         offers = [(place, cell) for place, cell in enumerate(near) if cell not in (*refused, *near[:place])]
         # Colours that are like no neighbour come in patches, where one decision spares a row of wrong offers.
         is_asked = self._colours and self._strange and offers
-        if is_asked and not self._side.bit(("any", bool(refused), _likeness(near, up)), truth in near):
+        if is_asked and not self._side.bit(("any", bool(refused), _likeness(near, up)), actual in near):
             offers = []
         for place, cell in offers:
             close = not self._colours and min(abs(cell - up), abs(cell - down)) <= 1
-            if self._side.fine_bit(("neighbour", place, mood, close), _likeness(near, cell), truth == cell):
+            if self._side.fine_bit(("neighbour", place, mood, close), _likeness(near, cell), actual == cell):
                 self._strange = False
                 return cell
         self.unlike += 1
         slot = mix(0, up, down) >> 54
         last = self._last_strangers.get(slot, 0)
         is_new = last not in near and last not in refused
-        self._strange = not (is_new and self._side.bit(("last", mood), truth == last))
+        self._strange = not (is_new and self._side.bit(("last", mood), actual == last))
         if self._strange:
-            last = self._last_strangers[slot] = self.strangers.code(truth, near)
+            last = self._last_strangers[slot] = self.strangers.code(actual, near)
         return last

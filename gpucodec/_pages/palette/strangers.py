@@ -47,17 +47,17 @@ class StrangerCoder:
         self._recalls = 0
         """Whether each of the last two colours was found by its first byte."""
 
-    def code(self, truth: int, near: Sequence[int]) -> int:
-        return self._index(truth, near) if self._alphabet.entries else self._colour(truth, near)
+    def code(self, actual: int, near: Sequence[int]) -> int:
+        return self._index(actual, near) if self._alphabet.entries else self._colour(actual, near)
 
-    def _index(self, truth: int, near: Sequence[int]) -> int:
+    def _index(self, actual: int, near: Sequence[int]) -> int:
         value, activity, lean = _predict(near)
         last = self._alphabet.entries - 1
         start = min(max(value, 0), last)
         context = "index", activity, lean, start - 1 in near, start in near, start + 1 in near
-        return min(max(start + self._side.number(context, 16, truth - start), 0), last)
+        return min(max(start + self._side.number(context, 16, actual - start), 0), last)
 
-    def _colour(self, truth: int, near: Sequence[int]) -> int:
+    def _colour(self, actual: int, near: Sequence[int]) -> int:
         """A colour's bytes are coded from the lowest. After each, the last colour to begin so is offered."""
         cell, refused, slots = 0, near[0], []
         error = surprise = 0
@@ -69,7 +69,7 @@ class StrangerCoder:
                 offer, again = self._recent.get(slots[-1], (0, False))
                 if offer % (1 << shift) == cell and offer != refused:
                     context = "recent", channel, again, self._recalls, surprise > 2
-                    if self._side.bit(context, truth == offer):
+                    if self._side.bit(context, actual == offer):
                         cell, recalled = offer, channel == 1
                         break
                     refused = offer
@@ -79,7 +79,7 @@ class StrangerCoder:
                 activity = _predict([(each >> shift & 255) - (each >> shift - 8 & 255) for each in near])[1]
                 start += error
             start = min(max(start, 0), 255)
-            number = wrapped((truth >> shift) - start, 8)
+            number = wrapped((actual >> shift) - start, 8)
             step = self._side.number(("byte", channel, activity, surprise if channel else lean), 8, number)
             byte = (start + step) & 255
             cell |= byte << shift

@@ -7,7 +7,7 @@ import numpy as np
 from ..._backends.base import Array
 from ..._coders.base import Precoded
 from ..._format.geometry import ceil_shift
-from .decisions import CutShortError, Reader, Side, Writer
+from .decisions import CutShortError, DecisionReader, DecisionWriter, Side
 from .guesses import MARGIN, Rows
 from .rows import RowCoder
 from .strangers import Alphabet
@@ -25,7 +25,7 @@ def encode_tile(pixels: Array, kind: PixelType) -> Precoded | None:
         return None
     if table.tolist() == [list(kind.first)]:
         return Precoded(b"", [])
-    writer, entries = Writer(), len(table)
+    writer, entries = DecisionWriter(), len(table)
     if kind.is_colour and writer.flag(entries > _MOST_TABULATED_COLOURS):
         cells, entries = colour_cells(pixels), 0
     else:
@@ -38,7 +38,7 @@ def decode_tile(data: bytes, kind: PixelType, size: tuple[int, int, int], reduce
     """The tile after `reduce` halvings. Any bytes decode to something."""
     (pictures, height, width), channels = size, len(kind.first)
     shape = pictures, ceil_shift(height, reduce), ceil_shift(width, reduce), channels
-    reader = Reader(data)
+    reader = DecisionReader(data)
     try:
         if kind.is_colour and reader.flag(False):
             return colour_pixels(_read_cells(reader, Alphabet(0, channels), size, reduce), channels)
@@ -50,11 +50,11 @@ def decode_tile(data: bytes, kind: PixelType, size: tuple[int, int, int], reduce
         return np.broadcast_to(np.array(kind.first, kind.unsigned), shape)
 
 
-def _code_corners(coder: RowCoder, truths: Sequence[int]) -> Array:
+def _code_corners(coder: RowCoder, actuals: Sequence[int]) -> Array:
     """Codes the pictures of one cell that come before the first pass."""
     corners = [0]
-    for truth in truths:
-        corners.append(coder.guesses.strangers.code(truth, corners[-1:] * 8))
+    for actual in actuals:
+        corners.append(coder.guesses.strangers.code(actual, corners[-1:] * 8))
     return np.array(corners[1:], np.uint32).reshape(-1, 1, 1)
 
 
@@ -90,7 +90,7 @@ def _is_worth_linking(cells: Array) -> bool:
     return bool(3 * (edges & (up[1:] == up[:-1]) & (down[1:] == down[:-1])).sum() > edges.sum())
 
 
-def _write_cells(writer: Writer, alphabet: Alphabet, whole: Array) -> list[int]:
+def _write_cells(writer: DecisionWriter, alphabet: Alphabet, whole: Array) -> list[int]:
     """Gives the number of certain bytes after each pass."""
     coder, pyramid = RowCoder(writer, alphabet), [whole]
     for _ in range(2 * levels_of(*whole.shape[1:])):
@@ -108,7 +108,7 @@ def _write_cells(writer: Writer, alphabet: Alphabet, whole: Array) -> list[int]:
     return ends
 
 
-def _read_cells(reader: Reader, alphabet: Alphabet, size: tuple[int, int, int], reduce: int) -> Array:
+def _read_cells(reader: DecisionReader, alphabet: Alphabet, size: tuple[int, int, int], reduce: int) -> Array:
     pictures, height, width = size
     coder = RowCoder(reader, alphabet)
     cells = _code_corners(coder, [0] * pictures)

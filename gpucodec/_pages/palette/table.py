@@ -53,14 +53,14 @@ def tabulate(pixels: Array, kind: PixelType) -> tuple[Array, Array]:
 
 def code_table(side: Side, kind: PixelType, most: int, table: Array = None) -> Array:
     """Each sample is coded as its difference from that of the entry before. A decoder gives no table."""
-    truths = [] if table is None else table.tolist()
-    count = min(side.number("count", 16, len(truths) - 1) % MAX_ENTRIES + 1, most)
+    actuals = [] if table is None else table.tolist()
+    count = min(side.number("count", 16, len(actuals) - 1) % MAX_ENTRIES + 1, most)
     entries, bits = [list(kind.first)], kind.sample_bits
     for entry in range(count):
         before, context = entries[-1], 0
         entries.append([])
-        for base, truth in zip(before, truths[entry] if truths else before, strict=True):
-            step = side.number(("table", context), 64, wrapped(truth - base, bits))
+        for base, actual in zip(before, actuals[entry] if actuals else before, strict=True):
+            step = side.number(("table", context), 64, wrapped(actual - base, bits))
             entries[-1].append((base + step) % (1 << bits))
             context = 2 if step else 1
     return np.array(entries[1:], kind.unsigned)

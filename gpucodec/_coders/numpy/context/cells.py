@@ -85,6 +85,8 @@ class View(NamedTuple):
 
 
 class Cells:
+    """The cells of all of a substream's chunks, from which the model takes each decision's inputs."""
+
     def __init__(self, places: Sequence[Place], channels: int) -> None:
         self._boxes: dict[tuple[int, int], _Box] = {}
         end = 4

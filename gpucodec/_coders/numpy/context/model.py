@@ -83,7 +83,8 @@ def facts_of(layer: Layer, place: Place, plane: int, level: int, has_parent: boo
 class Model(ABC):
     """What one substream has learnt. A subclass writes or reads the decisions.
 
-    `truth` is the encoder's. The decoder gets back fewer decisions than it asked for when its bytes end.
+    `actual` has the decisions, which only the encoder knows. The decoder gets back fewer than it asked for
+    when its bytes end.
     """
 
     def __init__(self) -> None:
@@ -91,10 +92,10 @@ class Model(ABC):
         self._change = 1 << 15
 
     @abstractmethod
-    def _code(self, chances: list[int], truth: Bits) -> Bits: ...
+    def _code(self, chances: list[int], actual: Bits) -> Bits: ...
 
     def decide(
-        self, net: int, channel: int, facts: list[bool], inputs: NDArray[np.int8], truth: Bits
+        self, net: int, channel: int, facts: list[bool], inputs: NDArray[np.int8], actual: Bits
     ) -> Bits:
         trained, key = tables(), (net, min(channel, 3))
         sums = (inputs @ _input_weights(net)).astype(np.int64) + FACT_VALUE * trained.facts[net, facts].sum(0)
@@ -106,7 +107,7 @@ class Model(ABC):
         for start in range(0, len(hidden), _GROUP):
             units = hidden[start : start + _GROUP]
             chances = trained.chances.take((units @ (weights >> 8) >> 15) + LOGITS, mode="clip")
-            bits = self._code(chances.tolist(), truth[start : start + _GROUP])
+            bits = self._code(chances.tolist(), actual[start : start + _GROUP])
             decided.append(bits)
             if len(bits) < len(units):
                 break
@@ -118,10 +119,10 @@ class Model(ABC):
         self._learnt[key] = weights, groups
         return np.concatenate(decided)
 
-    def decide_deep(self, truth: Bits) -> Bits:
+    def decide_deep(self, actual: Bits) -> Bits:
         """Late refinement bits. They are noise but in flat pictures, so each is coded as a change or none."""
-        changes = np.diff(truth, prepend=False)
-        decided = [truth[:0]]
+        changes = np.diff(actual, prepend=False)
+        decided = [actual[:0]]
         for start in range(0, len(changes), _GROUP):
             group = changes[start : start + _GROUP]
             decided.append(self._code([self._change] * len(group), group))

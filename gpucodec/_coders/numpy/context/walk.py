@@ -23,22 +23,26 @@ class _EndedError(Exception):
     """The decoder's bytes have run out."""
 
 
-class Writer(Model):
+class ModelEncoder(Model):
+    """Writes decisions to a range coder, under the model's chances."""
+
     def __init__(self) -> None:
         super().__init__()
         self.coder = RangeEncoder()
 
-    def _code(self, chances: list[int], truth: Bits) -> Bits:
-        self.coder.write(chances, truth.tolist())
-        return truth
+    def _code(self, chances: list[int], actual: Bits) -> Bits:
+        self.coder.write(chances, actual.tolist())
+        return actual
 
 
-class Reader(Model):
+class ModelDecoder(Model):
+    """Reads decisions from a range coder, under the model's chances."""
+
     def __init__(self, data: bytes) -> None:
         super().__init__()
         self.coder = RangeDecoder(data)
 
-    def _code(self, chances: list[int], truth: Bits) -> Bits:
+    def _code(self, chances: list[int], actual: Bits) -> Bits:
         return np.array(self.coder.read(chances), bool)
 
 
@@ -55,7 +59,7 @@ class _Walk:
         self._listed[root][0] = np.zeros(1, np.intp)
         self._sign = np.zeros(4**root, bool)
         self._planes: dict[int, Bits] = {}
-        self._truth = [self._sign] * (root + 1)
+        self._significance = [self._sign] * (root + 1)
         """The encoder's map of the current plane at each level. The decoder's means nothing."""
         self._plane = 0
         self._blocks = 64
@@ -70,20 +74,20 @@ class _Walk:
             self._planes[self._plane] = np.zeros(len(self._sign), bool)
         return self._planes[self._plane]
 
-    def _decide(self, net: int, level: int, sets: Sets, truth: Bits, signed: bool = False) -> Bits:
+    def _decide(self, net: int, level: int, sets: Sets, actual: Bits, signed: bool = False) -> Bits:
         if not len(sets):
-            return truth[:0]
+            return actual[:0]
         view = self._view(level)
         facts = facts_of(self._layer, self._place, self._plane, level, view.parent_stride > 0)
         inputs = self._cells.around(view, sets)
         return self._model.decide(
-            net, self._place.channel, facts, inputs if signed else abs(inputs), truth[sets]
+            net, self._place.channel, facts, inputs if signed else abs(inputs), actual[sets]
         )
 
     def _test(self, level: int, split: bool, phase: int, sets: Sets, implied: Sets) -> tuple[Sets, Sets]:
         """Gives the significant sets, the implied ones last, and the insignificant ones."""
         bits = self._decide(
-            significance_net(self._place, level, split, phase), level, sets, self._truth[level]
+            significance_net(self._place, level, split, phase), level, sets, self._significance[level]
         )
         if len(bits) < len(sets):
             raise _EndedError
@@ -139,11 +143,11 @@ class _Walk:
             if plane > self._plane:
                 (old if plane > self._plane + 1 else young)[bits] = True
         deep, pixels = old.nonzero()[0], (young & ~old).nonzero()[0]
-        deep_bits = self._model.decide_deep(self._truth[0][deep])
+        deep_bits = self._model.decide_deep(self._significance[0][deep])
         if len(deep_bits) < len(deep):
             self._blocks = 0
             return
-        bits = self._decide(refinement_net(self._place), 0, pixels, self._truth[0])
+        bits = self._decide(refinement_net(self._place), 0, pixels, self._significance[0])
         ones = np.concatenate([deep[deep_bits], pixels[: len(bits)][bits]])
         if len(bits) < len(pixels):  # a block that was cut off counts as not refined
             cut = pixels[len(bits)] >> 6
@@ -164,6 +168,8 @@ class _Walk:
 
 
 class ChunkEncoder(_Walk):
+    """Codes one chunk's maps through the model, a pass at a time."""
+
     def __init__(
         self, layer: Layer, place: Place, cells: Cells, model: Model, maps: NDArray[np.uint64], low: int
     ) -> None:
@@ -175,13 +181,15 @@ class ChunkEncoder(_Walk):
     def code(self, plane: int, kind: int) -> None:
         """Writes one pass."""
         if kind == LIP and 0 < 1 + plane - self._low < len(self._maps):
-            self._truth = [spread(self._maps[1 + plane - self._low], self._shape)]
+            self._significance = [spread(self._maps[1 + plane - self._low], self._shape)]
             for _ in range(self._shape.root):
-                self._truth.append(self._truth[-1].view(np.uint32) != 0)
+                self._significance.append(self._significance[-1].view(np.uint32) != 0)
         self._run(plane, kind)
 
 
 class ChunkDecoder(_Walk):
+    """Rebuilds one chunk's maps from the model's decisions, a pass at a time."""
+
     def code(self, plane: int, kind: int) -> int:
         """Reads one pass. After a refinement pass, gives the number of leading blocks that it covered."""
         with suppress(_EndedError):
