@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import PIL
 import pytest
 import tifffile
 from PIL import Image, ImageOps
@@ -33,7 +34,8 @@ def sources(tmp_path_factory):
     photo.quantize(9).save(folder / "palette.png")
     photo.save(folder / "lossy.webp", quality=30, exif=exif)
     tifffile.imwrite(folder / "rgbx.tif", scene(40, 56, 4), photometric="rgb", extrasamples=["unspecified"])
-    for mode in ("LAB", "YCbCr"):
+    # Pillow 11 cannot read the YCbCr that it writes, so it cannot say what a viewer shows.
+    for mode in ("LAB",) if PIL.__version__.startswith("11.") else ("LAB", "YCbCr"):
         Image.frombytes(mode, photo.size, photo.tobytes()).save(folder / f"{mode}.tif")
     (folder / "shallow.pgm").write_bytes(b"P5 56 40 15\n" + (scene(40, 56, 0) // 16).tobytes())
     return folder

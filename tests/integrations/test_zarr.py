@@ -216,7 +216,7 @@ def test_an_unknown_option_in_stored_metadata_is_named():
         numcodecs.get_codec({"id": "gpucodec", "level": 3})
 
 
-@pytest.mark.filterwarnings("ignore::zarr.errors.UnstableSpecificationWarning")
+@pytest.mark.filterwarnings("ignore:.*does not have a Zarr V3 specification")
 @pytest.mark.parametrize("dtype", ["complex64", "M8[s]", "U3", "i2,f4"])
 @pytest.mark.parametrize("shards", [None, (8,)])
 def test_other_dtypes_are_refused_before_the_array_exists(dtype, shards):
