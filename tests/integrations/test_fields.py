@@ -200,3 +200,14 @@ def test_a_transform_takes_the_whole_sample_with_its_label(collections):
 def test_wrong_fields_are_refused(collections, fields, message):
     with pytest.raises(gpucodec.ArgumentError, match=message):
         Dataset(collections / "folder", fields=fields)
+
+
+@pytest.mark.parametrize("dtype", [bool, np.uint16])
+def test_masks_of_unlike_depths_name_their_field_and_the_remedy(tmp_path, dtype):
+    mask = classes(0) > 4
+    write_streams(tmp_path, {"a.png.gpc": mask.astype(np.uint8), "b.png.gpc": mask.astype(dtype)})
+    dataset = Dataset(tmp_path, fields={"mask": Field("*.png", labels=True)})
+    with pytest.raises(gpucodec.ArgumentError, match=r"under 'mask'.* one dtype, as `\.long\(\)`"):
+        list(Loader(dataset, 2))
+    dataset.transform = lambda sample: {"mask": sample["mask"].long()}
+    assert np.array_equal(next(iter(Loader(dataset, 2)))["mask"], [mask, mask])

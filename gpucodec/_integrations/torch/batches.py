@@ -36,7 +36,7 @@ class Finisher(NamedTuple):
         names = [self.names[index] for index in loaded.indices]
         if self.transform is None:
             fields = {
-                name: column if isinstance(column, Tensor) else collate(column, names, device.device)
+                name: column if isinstance(column, Tensor) else collate(column, names, device.device, name)
                 for name, column in self._labelled(loaded).items()
             }
             return (fields[None], fields[LABEL]) if None in fields else fields

@@ -12,10 +12,10 @@ from ..._errors import ArgumentError
 from .conversion import as_signed
 
 
-def collate(values: Sequence[Any], names: Sequence[str], device: torch.device) -> Any:
+def collate(values: Sequence[Any], names: Sequence[str], device: torch.device, key: object = None) -> Any:
     """Stacks tensors, arrays and numbers on `device`, and goes into tuples, lists and dicts.
 
-    Anything else, such as bytes, becomes a list. `names` say which sample an error is about.
+    Anything else, such as bytes, becomes a list. `names` and `key` say which sample and field an error is about.
     """
     first = values[0]
     if type(first) is int and all(type(value) is int for value in values):  # most labels
@@ -23,9 +23,10 @@ def collate(values: Sequence[Any], names: Sequence[str], device: torch.device) -
     structure = _structure(first)
     for value, name in zip(values, names, strict=True):
         if _structure(value) != structure:
+            where = "" if key is None else f" under {key!r}"
             raise ArgumentError(
-                f"one batch cannot hold {names[0]} ({_describe(first)}) and {name} ({_describe(value)}). "
-                "Give the dataset a crop, a colour or a transform that makes them alike."
+                f"one batch cannot hold {names[0]} ({_describe(first)}) and {name} ({_describe(value)})"
+                f"{where}. {_remedy(first, value)}"
             )
     if isinstance(first, Tensor):
         return torch.stack([as_signed(value) for value in values]).view(first.dtype).to(device)
@@ -34,9 +35,9 @@ def collate(values: Sequence[Any], names: Sequence[str], device: torch.device) -
     if isinstance(first, numbers.Number):
         return torch.tensor(values, device="cpu").to(device)
     if isinstance(first, Mapping):
-        return {key: collate([value[key] for value in values], names, device) for key in first}
+        return {key: collate([value[key] for value in values], names, device, key) for key in first}
     if isinstance(first, tuple | list):
-        parts = [collate(part, names, device) for part in zip(*values, strict=True)]
+        parts = [collate(part, names, device, key) for part in zip(*values, strict=True)]
         if hasattr(first, "_fields"):
             return type(first)(*parts)
         return tuple(parts) if isinstance(first, tuple) else parts
@@ -50,6 +51,12 @@ def _structure(value: Any) -> object:
     if isinstance(value, Mapping):
         return set(value)
     return len(value) if isinstance(value, tuple | list) else isinstance(value, numbers.Number)
+
+
+def _remedy(first: Any, other: Any) -> str:
+    if isinstance(first, Tensor) and isinstance(other, Tensor) and first.shape == other.shape:
+        return "Give the dataset a transform that converts them to one dtype, as `.long()` does for labels."
+    return "Give the dataset a crop, a colour or a transform that makes them alike."
 
 
 def _describe(value: Any) -> str:
