@@ -25,7 +25,8 @@ def show_compression(summary: Summary, cpu_reason: str, no_grow: bool) -> None:
     _show_totals(summary, "Compressed")
     _show_formats(summary)
     if grown := sum(totals["grown"] for totals in summary.formats.values()):
-        overall = ", and so did the collection" if summary.bytes_out > summary.bytes_in else ""
+        is_whole = not summary.counts["unchanged"]  # the totals leave out an earlier run's files
+        overall = ", and so did the collection" if is_whole and summary.bytes_out > summary.bytes_in else ""
         advice = (
             "--no-grow keeps a file as it is only if its name ends like an image's"
             if no_grow

@@ -117,7 +117,8 @@ class Summary:
         if outcome.status == "failed":
             self.failures[outcome.name] = outcome.message
         elif outcome.status == "skipped":
-            self.skipped[_extension(outcome.name)] += 1
+            if not outcome.message:  # else it was skipped for that reason, and not for its type
+                self.skipped[_extension(outcome.name)] += 1
         elif outcome.status != "unchanged":
             self._add_work(outcome)
 

@@ -81,6 +81,21 @@ def test_the_summary_has_each_type_of_source_and_says_what_grew_and_what_was_dro
     assert "b.webp" in run("info kept").stdout
 
 
+def test_a_later_run_does_not_judge_the_collection_by_its_own_files(here):
+    run("compress src out")
+    make(here, {"src/c.webp": saved(scene(32, 48), "WEBP")})
+    assert "1 file grew larger. --no-grow" in run("compress src out").stdout
+
+
+@pytest.mark.parametrize("command", ["decompress", "truncate --size 1MB", "transcode --entropy context"])
+def test_a_kept_file_that_a_copy_supersedes_is_not_said_to_need_copy_others(here, command):
+    make(here, {"src/c.webp": saved(scene(32, 48), "WEBP")})
+    run("compress src out --no-grow")
+    run("compress src out")
+    assert {path.name for path in here.glob("out/c.*")} == {"c.webp", "c.webp.gpc"}
+    assert "--copy-others" not in run(f"{command} out result").stdout
+
+
 def test_patterns_may_be_repeated_and_originals_gives_a_jpeg_back(here):
     make(here, {"src/c.jpg": saved(scene(96, 128), "JPEG"), "src/d.png": png(3), "src/e.png": png(4)})
     line = "--bpp 2 --exact *.jpg --exact sub --include *.png --include c.* --exclude d.* --exclude e.*"

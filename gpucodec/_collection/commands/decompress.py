@@ -87,7 +87,7 @@ class Decompress(Writer[Copy, ImageContents]):
 
     def _not_gpc(self, item: Item, span: Span, batch: BatchContext) -> Outcome:
         if item.name + names.SUFFIX in item.rivals:
-            return Outcome(item.name, "skipped", "the .gpc file beside it is restored under this name")
+            return Outcome(item.name, "skipped", "the .gpc file beside it is restored in its place")
         if not names.is_image(item.name):
             return self.other(item, span, batch)
         return self.copy(item, span, batch)._replace(advice=_KEPT_WHOLE if self.portion.is_limited else "")
