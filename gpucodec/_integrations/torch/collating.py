@@ -15,7 +15,7 @@ from .conversion import as_signed
 def collate(values: Sequence[Any], names: Sequence[str], device: torch.device, key: object = None) -> Any:
     """Stacks tensors, arrays and numbers on `device`, and goes into tuples, lists and dicts.
 
-    Anything else, such as bytes, becomes a list. `names` and `key` say which sample and field an error is about.
+    Anything else, such as bytes, becomes a list. An error cites the sample from `names`, and its `key`.
     """
     first = values[0]
     if type(first) is int and all(type(value) is int for value in values):  # most labels
