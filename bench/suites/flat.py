@@ -277,5 +277,5 @@ def _scaling(mask: np.ndarray, setup: Setup) -> list[Target]:
                 Target(f"{way}: {what} per pixel at ten times the size", large / small, "at most", 1.25)
             )
     sizes = (f"{count / 1e6:.1f} MPix" for count in pixels)
-    print_table("Cost per pixel", ("call", "unit", *sizes), rows, labels=2)
+    print_table("Cost per pixel of a palette", ("call", "unit", *sizes), rows, labels=2)
     return targets

@@ -149,6 +149,9 @@ def _scaling(jpeg: bytes, setup: Setup) -> list[Target]:
                 Target(f"{way}: {what} per pixel at ten times the size", large / small, "at most", 1.25)
             )
     print_table(
-        "Cost per pixel", ("call", "unit", *(f"{count / 1e6:.1f} MPix" for count in pixels)), rows, labels=2
+        "Cost per pixel of a repacked JPEG",
+        ("call", "unit", *(f"{count / 1e6:.1f} MPix" for count in pixels)),
+        rows,
+        labels=2,
     )
     return targets
