@@ -9,6 +9,7 @@ from pathlib import Path
 import typer.main
 
 from gpucodec._cli.app import app
+from gpucodec._collection.opening import Collection
 from gpucodec._collection.outcomes import Summary
 
 PINNED = Path(__file__).parent / "golden" / "public.json"
@@ -36,7 +37,7 @@ def describe(value):
 
 
 def surface():
-    found = {"the collections' summary": describe(Summary)}
+    found = {"the collections' summary": describe(Summary), "an open collection": signature(Collection.read)}
     for suffix in MODULES:
         module = importlib.import_module(f"gpucodec{suffix}")
         found |= {f"{module.__name__}.{name}": describe(getattr(module, name)) for name in module.__all__}

@@ -24,7 +24,9 @@ class FieldFiles(NamedTuple):
     items: NDArray[Any]
     """The files' numbers in the collection."""
     pictures: bool
+    """Whether they are decoded. Other files come as bytes."""
     labels: bool
+    """Whether they hold class numbers, which are read whole and never blended."""
 
 
 class Listing(NamedTuple):

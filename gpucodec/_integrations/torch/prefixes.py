@@ -31,9 +31,9 @@ class Prefixes:
         """Reads each file on to its stop, or cuts it back to there."""
         data = self.data
         lengths = np.fromiter(map(len, data), np.int64, len(data))
-        for row in self.sound(lengths > stops).tolist():
+        for row in self.unfailed_rows(lengths > stops).tolist():
             data[row] = data[row][: stops[row]]
-        if not len(rows := self.sound(lengths < stops)):
+        if not len(rows := self.unfailed_rows(lengths < stops)):
             return
         ends = stops[rows].tolist()
         rests = self._files.read_many(self.items[rows].tolist(), lengths[rows].tolist(), ends, self._threads)
@@ -48,14 +48,14 @@ class Prefixes:
                     f"bytes. {ADVICE}"
                 )
 
-    def sound(self, chosen: NDArray[Any]) -> NDArray[Any]:
+    def unfailed_rows(self, chosen: NDArray[Any]) -> NDArray[Any]:
         """The rows that a mask chooses, but for those that have failed."""
         rows = chosen.nonzero()[0]
         return np.setdiff1d(rows, list(self.failures)) if self.failures else rows
 
     def for_each(self, chosen: NDArray[Any], work: Callable[[int], None]) -> None:
         """Works on the rows that a mask chooses, one by one. An error is that row's failure."""
-        for row in self.sound(chosen).tolist():
+        for row in self.unfailed_rows(chosen).tolist():
             try:
                 work(row)
             except (Error, OSError) as error:

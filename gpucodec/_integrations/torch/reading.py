@@ -115,7 +115,7 @@ class PictureReader:
 
         prefixes.for_each(np.array([each is None for each in types]), inspect)
         if budget != Budget():
-            rows, stops = prefixes.sound(~self._uncompressed[items]), prefixes.sizes.copy()
+            rows, stops = prefixes.unfailed_rows(~self._uncompressed[items]), prefixes.sizes.copy()
             known_pixels[items[rows]] = np.minimum(pixels[rows], 2**31 - 1)
             stops[rows] = _with_header(_allowance(budget, pixels[rows], stops[rows]), headers[rows])
             prefixes.fit(stops)
