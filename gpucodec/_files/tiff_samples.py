@@ -27,7 +27,7 @@ class PageDecoder:
         """The samples as (depth, rows, columns, channels)."""
         page = self._page
         present = [segment for segment in segments if segment.span.stop]
-        head = self._read(present[0]) if present and self._is_sniffed() else b""
+        head = self._read(present[0]) if present and self._needs_first_segment() else b""
         if page.compression == tags.OLD_JPEG and not (head.startswith(b"\xff\xd8") and b"\xff\xda" in head):
             return self._old_jpeg(segments)  # its tables and headers lie elsewhere in the file
         factors = self._subsampling(head, present[0]) if present else (1, 1)
@@ -37,17 +37,17 @@ class PageDecoder:
         shaped = np.empty(page.shaped, page.dtype)
         if len(present) < len(segments):
             shaped[...] = self._missing(remarks)
-        decode = self._decoder(factors)
+        decode = self._choose_decoder(factors)
         for number, segment in enumerate(segments):
             if segment.span.stop:
-                self._place(self._decoded(decode, number, segment), segment, shaped)
+                self._place(self._decode_segment(decode, number, segment), segment, shaped)
         return self._in_rgb(interleaved(shaped), head, remarks)
 
     def _read(self, segment: Segment) -> bytes:
         self._file.seek(segment.span.start)
         return self._file.read(segment.span.stop - segment.span.start)
 
-    def _is_sniffed(self) -> bool:
+    def _needs_first_segment(self) -> bool:
         """Whether the tags leave something open that only the first segment can tell."""
         page = self._page
         return page.photometric == tags.YCBCR or page.compression in (tags.OLD_JPEG, *tiff_codecs.JPEG_2000)
@@ -85,7 +85,7 @@ class PageDecoder:
             head = tifffile.TIFF.DECOMPRESSORS[page.compression](head, out=2 * full)
         return (1, 1) if len(head) >= full else (2, 2)
 
-    def _decoder(self, factors: tuple[int, ...]) -> Callable[[bytes, int, Segment], Array]:
+    def _choose_decoder(self, factors: tuple[int, ...]) -> Callable[[bytes, int, Segment], Array]:
         page = self._page
         if factors != (1, 1):
             return lambda data, _, segment: tiff_codecs.subsampled(data, page, segment.shape, factors)
@@ -95,7 +95,7 @@ class PageDecoder:
             return lambda data, _, segment: tiff_codecs.lerc(data, page, segment.shape, self._nodata)
         return lambda data, number, _: page.decode(data, number)[0]
 
-    def _decoded(
+    def _decode_segment(
         self, decode: Callable[[bytes, int, Segment], Array], number: int, segment: Segment
     ) -> Array:
         data = self._read(segment)
