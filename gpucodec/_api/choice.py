@@ -14,8 +14,6 @@ from .._pages import PageInput
 from .._pages.base import Coded
 from .._pages.fill import has_missing_values
 from .._pages.palette.look import Look, look_at, patches_of
-from .._pages.palette.page import PalettePage
-from .._pages.palette.table import MAX_COLOURS, MAX_ENTRIES
 from . import batch, inputs
 from .options import parse_encode
 from .pages import Page
@@ -133,8 +131,10 @@ def _with_palettes(choice: Choice, backend: Backend, threads: int) -> _Exact | N
     """Under "auto", this is None if no page suits a palette, and the pages that do not are lossless."""
     file = choice.file
     if choice.transform == "palette":
-        coded = [PalettePage.encode(page.header, page.samples, backend, threads) for page in file.pages]
+        coded = [_as_palette(page, backend, threads) for page in file.pages]
         if None in coded:
+            from .._pages.palette.table import MAX_COLOURS, MAX_ENTRIES
+
             raise LimitError(
                 f"the array has too many distinct values for a palette, which takes {MAX_ENTRIES:,} in each "
                 f"megapixel, or {MAX_COLOURS:,} colours of 8 bits. Use transform='auto', or leave it out."
@@ -145,7 +145,7 @@ def _with_palettes(choice: Choice, backend: Backend, threads: int) -> _Exact | N
         look = _look_if_flat(page)
         if look and not look.is_mostly_plain and _patches_rule_out(page, _most_share(look), file, backend):
             look = None
-        coded.append(own := look and PalettePage.encode(page.header, page.samples, backend, threads))
+        coded.append(own := look and _as_palette(page, backend, threads))
         if look and own and _size(own) > look.unbeatable_bytes(page.header.pixels):
             shares.append(_most_share(look))
     if not any(coded):
@@ -153,6 +153,12 @@ def _with_palettes(choice: Choice, backend: Backend, threads: int) -> _Exact | N
     if shares and None in coded:  # the other pages' bytes are in both copies
         shares = [1]
     return _exact(_unlimited(choice), coded, max(shares, default=None), backend, threads)
+
+
+def _as_palette(page: PageInput, backend: Backend, threads: int) -> Coded | None:
+    from .._pages.palette.page import PalettePage  # a program that codes no palette need not load it
+
+    return PalettePage.encode(page.header, page.samples, backend, threads)
 
 
 def _unlimited(choice: Choice) -> Choice:
@@ -193,7 +199,7 @@ def _patches_rule_out(page: PageInput, most_share: float, file: FileInput, backe
     if not len(busy := patches[(patches != patches[..., :1, :1]).any(axis=(1, 2, 3))]):
         return False
     (own,) = inputs.page_inputs(busy, parse_encode(channel_axis=1), backend)
-    if (coded := PalettePage.encode(own.header, own.samples, backend, 1)) is None:
+    if (coded := _as_palette(own, backend, 1)) is None:
         return True
     size = _size(coded)
     if limit is not None and size * page.header.pixels <= _MOST_OVERESTIMATE * limit * patches[:, 0].size:
