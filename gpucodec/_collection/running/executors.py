@@ -1,5 +1,6 @@
 """Where batches run: on this process's threads, or on a Dask cluster."""
 
+import threading
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -141,14 +142,20 @@ class DaskExecutor(Executor):
     def result(self, future: Any) -> Any:
         from distributed import KilledWorker
 
+        # Dask's own timeout cancels a fetch that is under way, which it does not always survive.
+        fetched: Future[Any] = Future()
+
+        def fetch() -> None:
+            try:
+                fetched.set_result(future.result())
+            except BaseException as error:
+                fetched.set_exception(error)
+
+        threading.Thread(target=fetch, daemon=True).start()
         try:
-            while True:
-                try:
-                    return future.result(timeout=_POLL_SECONDS)
-                except TimeoutError as error:
-                    if future.status == "error" and isinstance(future.exception(), type(error)):
-                        raise
-                    self._count_workers()
+            while wait([fetched], _POLL_SECONDS).not_done:
+                self._count_workers()
+            return fetched.result()
         except KilledWorker as error:
             raise WorkersDiedError("each worker that took its batch died") from error
         except Exception as error:
