@@ -70,6 +70,7 @@ else:
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():
             if name in names:
+                import_module("._backends", __name__)  # before its modules, or two threads could deadlock
                 return globals().setdefault(name, getattr(import_module(home, __name__), name))
         raise AttributeError(f"module 'gpucodec' has no attribute {name!r}")
 

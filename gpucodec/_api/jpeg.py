@@ -8,7 +8,7 @@ from .._container.file import GpcFile
 from .._container.header import Header
 from .._container.writing import sealed_file
 from .._errors import ArgumentError, FormatError, LimitError
-from .._files.contents import Admit
+from .._files import contents
 from .._jpeg import remainder, repacking
 from .._jpeg.errors import NotRepackable
 from .._pages.jpeg import JpegPage, decode_blocks, encode_blocks
@@ -89,7 +89,7 @@ def to_jpeg(data: Any, *, threads: int | None = None, max_samples: int | None = 
 
 
 def repack(
-    data: bytes, extra_metadata: Mapping[str, bytes], entropy: str, threads: int, admit: Admit
+    data: bytes, extra_metadata: Mapping[str, bytes], entropy: str, threads: int, admit: contents.Admit
 ) -> bytes:
     """`from_jpeg` with checked arguments. Raises NotRepackable for a JPEG that must be stored as pixels."""
     packed = _pack(data, extra_metadata, entropy, threads, admit)
@@ -103,7 +103,7 @@ def repack(
 
 
 def _pack(
-    data: bytes, extra_metadata: Mapping[str, bytes], entropy: str, threads: int, admit: Admit
+    data: bytes, extra_metadata: Mapping[str, bytes], entropy: str, threads: int, admit: contents.Admit
 ) -> bytes:
     views, metadata = repacking.split(data, admit)
     tail = metadata_block.pack({**metadata, **extra_metadata})

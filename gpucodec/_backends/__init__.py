@@ -63,7 +63,7 @@ def host_coder() -> Coder:
 @cache
 def _host(name: str) -> Backend:
     if name == "numpy":
-        from .numpy import NumpyBackend
+        from .numpy.backend import NumpyBackend
 
         return NumpyBackend()
     if missing_extension() is not None:

@@ -14,7 +14,7 @@ from gpucodec._coders import native
 from gpucodec._coders import numpy as plain
 from gpucodec._coders.base import Part
 from gpucodec._coders.numpy.context import cells, model
-from gpucodec._coders.numpy.context.ranges import RangeDecoder, RangeEncoder
+from gpucodec._coders.ranges import RangeDecoder, RangeEncoder
 from gpucodec._container.file import GpcFile
 from gpucodec._extension import extension
 from gpucodec._format import checkpoints, pieces

@@ -66,7 +66,7 @@ def mixed(tmp_path):
         {"scale": (0.08, 1), "flip": True, "normalize": (0.4, 0.3), "dtype": torch.bfloat16},
         {"resize": 12, "transform": torch.neg},
     ],
-    ids=str,
+    ids="-".join,
 )
 def test_batches_on_the_gpu_are_those_of_the_cpu(cupy, mixed, options):
     dataset = Dataset(mixed, crop=(16, 20), errors="skip", **options)

@@ -13,7 +13,7 @@ from .driver import Gpu
 from .layer_kernels import MAPS
 from .modules import KernelModule
 
-__all__ = ["backend_on", "open_backend", "run_check", "working_gpu"]
+__all__ = ["CudaBackend", "backend_on", "open_backend", "run_check", "working_gpu"]
 
 
 def backend_on(gpu: Gpu, resident: bool, stream: object = None) -> CudaBackend:

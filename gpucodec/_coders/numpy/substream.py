@@ -12,10 +12,10 @@ from ..._format.geometry import MAX_PLANES, Plan
 from ..._format.maps import Maps
 from ..._format.marks import LIP, PASSES, REFINEMENT, Mark
 from ..base import PlanesMissingError
+from ..ranges import RangeDecoder, RangeEncoder
 from . import mspeck
 from .context import walk as context
 from .context.cells import Cells, places_of
-from .context.ranges import RangeDecoder, RangeEncoder
 
 _MARKED, _RESERVED = 64, 128
 """The bits of a substream's first byte above its number of planes."""

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import TypeAlias
 
-from ..._coders.numpy.context.ranges import RangeDecoder, RangeEncoder
+from ..._coders.ranges import RangeDecoder, RangeEncoder
 
 Odds: TypeAlias = tuple[int, int]
 """The lean, which is 2**24 * (probability of a 1 - 1/2), and the number of decisions seen."""

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from ...._format.geometry import Layer
 from ...._format.marks import LIP, LIS4, REFINEMENT
+from ...ranges import RangeDecoder, RangeEncoder
 from ..mspeck import Bits, gather, shape_of, spread
 from .cells import COLUMN, ROW, Cells, Place, View
 from .model import Model, facts_of, refinement_net, sign_net, significance_net
-from .ranges import RangeDecoder, RangeEncoder
 
 Sets = NDArray[np.intp]
 _NONE: Sets = np.zeros(0, np.intp)

@@ -1,13 +1,17 @@
 """The passes over a grid page's samples: in NumPy, in the C++ extension, and in CUDA kernels."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ...._backends.base import Array, Backend
 from ...._extension import missing_extension
-from .base import Passes
+
+if TYPE_CHECKING:
+    from .base import Passes
 
 
-def passes_for(array: Array, backend: Backend, threads: int) -> Passes:
+def passes_for(array: Array, backend: Backend, threads: int) -> "Passes":
     """The passes that run where the array is. A batch's arrays are all in one place."""
     if not isinstance(array, np.ndarray):
         from .device import DevicePasses

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._backends.base import Array, Backend
-from ...._backends.cuda.backend import CudaBackend
+from ...._backends.cuda import CudaBackend
 from ...._backends.cuda.grid import GRID
 from ..fields import EDGE_TILE
 from .base import RIM
