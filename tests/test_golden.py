@@ -22,7 +22,12 @@ LARGE = ("tiles-context", "tiles-gray-context", "bands-context", "stack-context"
 
 @pytest.mark.parametrize(
     ("name", "backend"),
-    [(name, "native") for name in DIGESTS] + [(name, "numpy") for name in DIGESTS if name not in LARGE],
+    [(name, "native") for name in DIGESTS]
+    + [
+        pytest.param(name, "numpy", marks=[pytest.mark.slow] * ("context" in name))
+        for name in DIGESTS
+        if name not in LARGE
+    ],
 )
 def test_a_golden_file_decodes_as_it_always_has(name, backend):
     assert golden.digest(stored(name), backend) == DIGESTS[name]

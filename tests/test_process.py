@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from support.tiers import slow_but
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses /proc, fork or signals")
 PRELUDE = f"""
@@ -63,6 +64,7 @@ except gpucodec.BackendError as error:
 
 
 @linux_only
+@pytest.mark.slow
 def test_memory_is_flat_over_calls_threads_and_errors():
     script = """
 small, large = [photo(30 + n, 40) for n in range(10)], photo(500, 600)
@@ -122,7 +124,11 @@ stop.set()
 
 @linux_only
 @pytest.mark.parametrize(
-    "call", ["encode(huge, threads=1)", "encode(huge, threads=2)", "encode_batch([huge] * 4, threads=2)"]
+    "call",
+    slow_but(
+        ["encode(huge, threads=1)", "encode(huge, threads=2)", "encode_batch([huge] * 4, threads=2)"],
+        "encode(huge, threads=2)",
+    ),
 )
 def test_ctrl_c_stops_a_long_call_before_it_ends(call):
     """Judged by the memory that the call has filled, which does not depend on the machine's speed."""

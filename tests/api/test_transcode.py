@@ -42,7 +42,7 @@ def test_a_complete_stream_becomes_the_bytes_that_encode_gives(array, options, s
     ("array", "transform", "step"),
     [
         (cases.photo(24, 40), "cdf53", 3),
-        (cases.photo(70, 90, 0), "cdf97", 11),
+        pytest.param(cases.photo(70, 90, 0), "cdf97", 11, marks=pytest.mark.slow),
         (cases.photo(280, 530), "cdf53", 9973),
         (FIELD, None, 131),
     ],

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.cases import SHAPES, TRANSFORMS, checkerboard, noise, photo, target_for
+from support.tiers import slow_but
 
 import gpucodec
 from gpucodec._extension import extension
@@ -29,7 +30,7 @@ def results(array, transform, reads, **how):
     return [data, cut, *((samples.shape, samples.tobytes()) for samples in decoded)]
 
 
-@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize("transform", slow_but(TRANSFORMS, "cdf53", "cdf97", "dct8"))
 def test_native_matches_numpy_on_awkward_arrays(transform, each_instruction_set):
     dtypes = ("uint8", "int16", "uint8", "uint16", "int8", "bool", "uint8")
     turn = TRANSFORMS.index(transform)
@@ -52,7 +53,7 @@ def test_16_bit_arithmetic_does_not_overflow_on_cut_extremes(transform, cell, ea
             assert np.array_equal(gpucodec.decode(data, max_bytes=length), expected)
 
 
-@pytest.mark.parametrize("transform", ["cdf53", "iupilw7", "cdf97", "dct16"])
+@pytest.mark.parametrize("transform", slow_but(["cdf53", "iupilw7", "cdf97", "dct16"], "cdf97"))
 def test_native_matches_numpy_across_tiles(transform, each_instruction_set):
     image = photo(531, 1043) // 8 * 2
     reads = [{"reduce": 2}, {"region": np.s_[497:, 505:1031]}]
@@ -61,7 +62,7 @@ def test_native_matches_numpy_across_tiles(transform, each_instruction_set):
         assert results(image, transform, reads, backend="native") == expected
 
 
-@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize("transform", slow_but(TRANSFORMS, "cdf53", "iupilw5", "cdf97"))
 @pytest.mark.parametrize("shape", [(1025, 3), (3, 1025), (2, 2050)])
 def test_native_matches_numpy_when_a_task_holds_one_last_sample(transform, shape):
     array = noise(shape)
@@ -70,7 +71,7 @@ def test_native_matches_numpy_when_a_task_holds_one_last_sample(transform, shape
     )
 
 
-@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize("transform", slow_but(TRANSFORMS, "cdf53", "dct8"))
 def test_the_thread_count_changes_nothing(transform):
     reads = [{}, {"reduce": 1}]
     for array in (photo(700, 1100), photo(2000, 300, 0, "uint16").reshape(20, 100, 300)):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import cases
 from support.forge import stored_payload
+from support.tiers import slow_but
 
 import gpucodec
 from gpucodec._backends.numpy.backend import analyse
@@ -76,7 +77,7 @@ def test_every_coder_writes_the_same_lossless_bytes(name, instruction_sets):
     assert same_everywhere(ARRAYS[name], instruction_sets).tobytes() == ARRAYS[name].tobytes()
 
 
-@pytest.mark.parametrize("transform", cases.TRANSFORMS)
+@pytest.mark.parametrize("transform", slow_but(cases.TRANSFORMS, "cdf97", "dct8"))
 def test_every_coder_writes_the_same_bytes_to_a_target(transform, instruction_sets):
     same_everywhere(cases.photo(37, 70), instruction_sets, transform=transform, size=900)
 

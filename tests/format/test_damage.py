@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.cases import TRANSFORMS, noise, photo, target_for
 from support.forge import flat_image, header_of, with_payload
+from support.tiers import slow_but
 
 import gpucodec
 from gpucodec._api.options import ENTROPY_MODES
@@ -109,7 +110,7 @@ for call in (lambda: gpucodec.decode(data, reduce=20), lambda: gpucodec.decode(d
 
 
 @pytest.mark.parametrize("entropy", ENTROPY_MODES)
-@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize("transform", slow_but(TRANSFORMS, "cdf53", "dct8"))
 @pytest.mark.filterwarnings("error")
 def test_a_hostile_payload_decodes_to_something_of_the_right_shape(transform, entropy, backend):
     data = gpucodec.encode(photo(17, 21), entropy=entropy, **target_for(transform))
