@@ -15,6 +15,9 @@ template <Direction Way>
 void transform(const TransformJob& job) {
   if (job.arithmetic == Type::kFloat && job.level && !job.maps->layer->is_dct())
     return run_chain<LossySteps>(job, Way);
+  if (Way == kInverse && job.arithmetic == Type::kInt16 && job.level && !job.maps->layer->is_dct() &&
+      ShortSteps::describe(*job.maps->layer->transform))
+    return ChainWavelet<ShortSteps>(job, kInverse).synthesise();
   (Way == kForward ? kAvx2.analyse : kAvx2.synthesise)(job);
 }
 

@@ -16,6 +16,7 @@ struct ReadLimits {
   std::int64_t max_samples;
 };
 
+// An opened file of one page: what its header says, and where its payload lies.
 struct File {
   std::unique_ptr<Page> page;
   Entropy entropy;

@@ -10,7 +10,7 @@ namespace gpc::context {
 namespace {
 namespace plain {
 
-// The hidden units of a group's decisions.
+// Runs the hidden layer of a batch's net (nets.h) for a group of its decisions.
 class Units {
  public:
   std::int16_t values[kGroup][kUnits];

@@ -405,6 +405,40 @@ GPC_INLINE void plane_bytes(const Word* planes, int stride, int count, Ints* byt
   for (int j = 0; j < 4; ++j) bytes[j] = _mm256_srli_epi16(bytes[j], 8 - count);
 }
 
+#if GPC_AVX512
+// For each two rows of two blocks: where their coefficients lie in the blocks' bytes, as the high byte of a
+// short.
+constexpr auto kRowsOfBlocks = [] {
+  std::array<std::array<std::int8_t, 64>, 4> table{};
+  for (int i = 0; i < 128; ++i) {
+    const int y = morton_column(i % 64 >> 1), x = i / 64 * 8 + morton_column(i % 64);
+    table[y / 2][y % 2 * 32 + 2 * x + 1] = static_cast<std::int8_t>(i);
+  }
+  return table;
+}();
+
+// `reconstruct` for up to 7 exact planes. Each word is a mask over a block's bytes.
+template <int Count>
+GPC_INLINE void reconstruct_small(const Word* planes, std::ptrdiff_t stride, const Word* sign,
+                                  Strip<std::int16_t> to) {
+  const __m512i zero = _mm512_setzero_si512();
+  __m512i bytes[2] = {zero, zero};
+  unrolled<2>([&](auto block) GPC_INLINE_LAMBDA {
+    __m512i& own = bytes[block];
+    unrolled<Count>([&](auto n) GPC_INLINE_LAMBDA {
+      own = _mm512_mask_add_epi8(own, planes[n * stride + block], own, _mm512_set1_epi8(1 << n));
+    });
+    own = _mm512_mask_sub_epi8(own, sign[block], zero, own);
+  });
+  unrolled<4>([&](auto j) GPC_INLINE_LAMBDA {
+    const __m512i rows = _mm512_srai_epi16(
+        _mm512_permutex2var_epi8(bytes[0], _mm512_loadu_si512(&kRowsOfBlocks[j]), bytes[1]), 8);
+    store_ints(to.row(2 * j), _mm512_castsi512_si256(rows));
+    store_ints(to.row(2 * j + 1), _mm512_extracti64x4_epi64(rows, 1));
+  });
+}
+#endif
+
 // Swaps the bits of `a` that Mask << Shift picks with those of `b` that Mask picks.
 template <int Shift, int Mask>
 GPC_INLINE void swap_bits(Ints& a, Ints& b) {

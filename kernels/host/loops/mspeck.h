@@ -1,5 +1,8 @@
 // MSPECK with raw bits, a word at a time. The lists are bitmaps, and the encoder and decoder share one walk.
 // gpucodec/_coders/numpy/mspeck.py is the same walk; shape.h says how the maps are laid out.
+//
+// The paper names the lists: LIP holds the insignificant pixels, LSP the significant ones, LIS2 the
+// insignificant sets of 2x2, and LIS4 the larger ones.
 
 // The lists of a chunk that has become significant.
 struct Lists {
@@ -329,6 +332,7 @@ GPC_INLINE void prefetch_pass(const Member& member, Lists* lists, int plane) {
 // time.
 constexpr std::size_t kEnd = ~std::size_t{0};
 
+// Writes one substream, a pass over all its chunks at a time.
 class RawEncoder final : public SubstreamEncoder {
  public:
   explicit RawEncoder(std::vector<Member> members)
@@ -382,6 +386,7 @@ class RawEncoder final : public SubstreamEncoder {
   Word pending_ = 0, used_ = 0;
 };
 
+// Reads one substream into its chunks' maps, until its bytes end.
 class RawDecoder {
  public:
   RawDecoder(std::span<const Member> members, const Mark& mark, BitReader bits, Arena& maps_arena)
