@@ -104,7 +104,13 @@ struct Net {
 
   GPC_TARGET GPC_INLINE Sums tap(std::size_t index) const { return _mm512_load_si512(weights + index); }
   GPC_TARGET GPC_INLINE static void add(Sums& sums, Sums tap, const Cell* cells) {
+#ifdef __GNUC__  // GCC would spend an instruction on the broadcast
+    __asm__("vpdpbusd %2%{1to16%}, %1, %0"
+            : "+v"(sums)
+            : "v"(tap), "m"(*reinterpret_cast<const Cell(*)[4]>(cells)));
+#else
     sums = _mm512_dpbusd_epi32(sums, tap, _mm512_set1_epi32(four_cells(cells)));
+#endif
   }
   GPC_TARGET GPC_INLINE static Sums join(Sums a, Sums b) {
     return _mm512_sub_epi32(_mm512_shuffle_i64x2(a, b, 0x44), _mm512_shuffle_i64x2(a, b, 0xee));
@@ -174,27 +180,37 @@ struct Net {
 };
 #endif
 
-// Fills in the units of the group's decisions from `first` on, and gives their entries of kChances.
-template <bool Signed>
-GPC_TARGET GPC_INLINE Ints predict_eight(const Batch& batch, const Net<Signed>& net,
-                                         const std::uint32_t (*offsets)[kGroup], int first, Ints outputs,
-                                         Ints* units) {
+// Fills in the units of four or eight decisions, and gives their entries of kChances. Those from `wanted` on
+// get the first entry. offset(grid, i) is where decision i's taps lie.
+template <int Count, bool Signed, class Offset>
+GPC_TARGET GPC_INLINE Ints predict(const Batch& batch, const Net<Signed>& net, const Offset& offset,
+                                   int wanted, Ints outputs, Ints* units) {
   auto a = net.first, b = a, c = a, d = a, e = a, f = a, g = a, h = a;
   const auto add_grid = [&](int grid) GPC_TARGET {
-    const std::uint32_t* at = offsets[grid] + first;
     for (unsigned rest = batch.taps & batch.view.grid_taps[grid]; rest; rest &= rest - 1) {
       const std::size_t index = _tzcnt_u32(rest);
       const auto tap = net.tap(index);
       const Cell* cells = batch.view.taps[index] + (Signed ? batch.view.to_signed : 0);
-      net.add(a, tap, cells + at[0]), net.add(b, tap, cells + at[1]), net.add(c, tap, cells + at[2]);
-      net.add(d, tap, cells + at[3]), net.add(e, tap, cells + at[4]), net.add(f, tap, cells + at[5]);
-      net.add(g, tap, cells + at[6]), net.add(h, tap, cells + at[7]);
+      net.add(a, tap, cells + offset(grid, 0)), net.add(b, tap, cells + offset(grid, 1));
+      net.add(c, tap, cells + offset(grid, 2)), net.add(d, tap, cells + offset(grid, 3));
+      if constexpr (Count == 8) {
+        net.add(e, tap, cells + offset(grid, 4)), net.add(f, tap, cells + offset(grid, 5));
+        net.add(g, tap, cells + offset(grid, 6)), net.add(h, tap, cells + offset(grid, 7));
+      }
     }
   };
   add_grid(View::kSame), add_grid(View::kFiner), add_grid(View::kParent);
+  if constexpr (Count == 4) e = a, f = b, g = c, h = d;
   const Ints sums = net.finish(a, b, c, d, e, f, g, h, outputs, units);
   const Ints entries = _mm256_add_epi32(_mm256_srai_epi32(sums, 15), _mm256_set1_epi32(1 + kLogits));
-  return _mm256_min_epi32(_mm256_max_epi32(entries, _mm256_set1_epi32(1)), _mm256_set1_epi32(2 * kLogits));
+  return _mm256_and_si256(
+      _mm256_min_epi32(_mm256_max_epi32(entries, _mm256_set1_epi32(1)), _mm256_set1_epi32(2 * kLogits)),
+      _mm256_cmpgt_epi32(_mm256_set1_epi32(wanted), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7)));
+}
+
+GPC_TARGET GPC_INLINE Ints output_weights(const Learnt& learnt) {
+  const Ints weights = _mm256_srai_epi32(load(learnt.weights), 8);
+  return _mm256_packs_epi32(weights, weights);
 }
 
 // One gradient step.
@@ -239,20 +255,17 @@ GPC_TARGET GPC_INLINE int decide_as(const Batch& batch, Coder& given) {
     std::uint8_t* const bits = batch.bits + start;
     find_offsets(batch.view, !(batch.taps & ~batch.view.grid_taps[View::kSame]), batch.sets + start, size,
                  offsets);
-    const Ints weights = _mm256_srai_epi32(load(batch.learnt.weights), 8),
-               outputs = _mm256_packs_epi32(weights, weights);
-    for (int i = 0, before = -8; before < size; before = i, i += 8) {
-      if (i < size) {
-        const Ints wanted =
-            _mm256_cmpgt_epi32(_mm256_set1_epi32(size - i), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-        store(entries + i,
-              _mm256_and_si256(predict_eight(batch, net, offsets, i, outputs, units + i / 2), wanted));
-      }
-      if (before < 0) continue;
-      const int coded =
-          coder.code([&](std::ptrdiff_t k) { return chances[before + k] = kChances[entries[before + k]]; },
-                     bits + before, 8);
-      if (coded < 8) return start + before + coded;  // nothing more is decoded
+    const Ints outputs = output_weights(batch.learnt);
+    const auto predict_from = [&](int i) GPC_TARGET {
+      const auto offset = [&](int grid, int k) { return offsets[grid][i + k]; };
+      store(entries + i, predict<8>(batch, net, offset, size - i, outputs, units + i / 2));
+    };
+    predict_from(0);
+    for (int i = 0; i < size; i += 8) {
+      if (i + 8 < size) predict_from(i + 8);
+      const int coded = coder.code(
+          [&](std::ptrdiff_t k) { return chances[i + k] = kChances[entries[i + k]]; }, bits + i, 8);
+      if (coded < 8) return start + i + coded;  // nothing more is decoded
     }
     learn(batch.learnt, units, chances, bits, size);
   }
@@ -260,8 +273,34 @@ GPC_TARGET GPC_INLINE int decide_as(const Batch& batch, Coder& given) {
   return count;
 }
 
+// Half of all batches have at most four decisions, and the next batch waits for them. This is the shortest
+// way.
+template <bool Signed, class Coder>
+GPC_TARGET GPC_INLINE int decide_few(const Batch& batch, Coder& given) {
+  Coder coder = given;
+  const int count = batch.count;
+  std::memset(batch.bits + count, 0, 8);
+  const Set sets[] = {batch.sets[0], batch.sets[count > 1], batch.sets[std::min(2, count - 1)],
+                      batch.sets[count - 1]};
+  alignas(32) std::uint32_t entries[8];
+  alignas(16) std::uint16_t chances[8] = {};
+  alignas(64) Ints units[4];
+  store(entries,
+        predict<4>(
+            batch, Net<Signed>(batch), [&](int grid, int i) { return batch.view.offset(grid, sets[i]); },
+            count, output_weights(batch.learnt), units));
+  const int coded =
+      coder.code([&](std::ptrdiff_t i) { return chances[i] = kChances[entries[i]]; }, batch.bits, 4);
+  if (coded < 4) return coded;
+  learn(batch.learnt, units, chances, batch.bits, 4);
+  given = coder;
+  return count;
+}
+
 template <class Coder>
 GPC_TARGET int decide(const Batch& batch, Coder& coder) {
+  if (batch.count <= 4)
+    return batch.is_signed ? decide_few<true>(batch, coder) : decide_few<false>(batch, coder);
   return batch.is_signed ? decide_as<true>(batch, coder) : decide_as<false>(batch, coder);
 }
 

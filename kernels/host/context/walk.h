@@ -114,10 +114,17 @@ class Walk {
     int coded = decide(refinement_net(orientation_), pixels, count);
     const int covered = coded < count ? slots_[pixels[coded] >> 6] : 64;
     while (coded && slots_[pixels[coded - 1] >> 6] == covered) --coded;
-    change_cells(pixels, coded, [](int old, int bit) {
-      const int negative = old >> 31, size = (old ^ negative) - negative + 2 * bit - 1;
-      return Value{size, (size ^ negative) - negative};
-    });
+    scatter(
+        coded,
+        [&, cell_of = cell_finder(), to_signed = view_.to_signed](auto i) {
+          Cell* const cell = cell_of(pixels[i]);
+          const int size = kAged - 1 + 2 * bits_[i], negative = cell[to_signed] >> 7;
+          return std::tuple(cell, size, (size ^ negative) - negative);
+        },
+        [to_signed = view_.to_signed](auto item) {
+          const auto [cell, size, value] = item;
+          *cell = static_cast<Cell>(size), cell[to_signed] = static_cast<Cell>(value);
+        });
     if constexpr (!Coder::kIsEncoder) {
       loops_.put_bits(bits_, young, std::min(covered, blocks), plane);
       for (int slot = 0; slot < std::min(covered, blocks); ++slot) plane[slot] |= deep_ones[slot];
@@ -126,9 +133,7 @@ class Walk {
   }
 
  private:
-  struct Value {
-    int size, with_sign;
-  };
+  static constexpr int kAged = kFresh + kFresh / 2;  // a cell's size in the plane after its first
 
   Word* map(int plane) const { return maps_.planes + (plane - maps_.low) * member_.shape->blocks; }
 
@@ -187,21 +192,11 @@ class Walk {
     return true;
   }
 
-  // Gives each pixel's cell the value change(its signed value, its bit).
-  template <class Change>
-  GPC_INLINE void change_cells(const Set* sets, int count, const Change& change) {
-    Cell* const origin = view_.origin;
-    const std::ptrdiff_t stride = view_.strides[View::kSame], to_signed = view_.to_signed;
-    scatter(
-        count,
-        [&](auto i) {
-          Cell* cell = origin + kPositions[sets[i]].y * stride + kPositions[sets[i]].x;
-          return std::pair(cell, change(cell[to_signed], bits_[i]));
-        },
-        [=](auto item) {
-          const auto [cell, value] = item;
-          *cell = static_cast<Cell>(value.size), cell[to_signed] = static_cast<Cell>(value.with_sign);
-        });
+  // A function from a set to its cell, which holds copies that no store can change.
+  GPC_INLINE auto cell_finder() const {
+    return [origin = view_.origin, stride = view_.strides[View::kSame]](Set set) {
+      return origin + kPositions[set].y * stride + kPositions[set].x;
+    };
   }
 
   // Notes that `fresh_` are significant. Pixels get their signs, and stay zero if those were cut off.
@@ -209,31 +204,27 @@ class Walk {
     const int count = fresh_count_;
     const Set* const fresh = fresh_;
     if (!count) return true;
+    const auto cell_of = cell_finder();
     if (level_) {
-      scatter(
-          count,
-          [=, origin = view_.origin, stride = view_.strides[View::kSame]](auto i) {
-            return origin + kPositions[fresh[i]].y * stride + kPositions[fresh[i]].x;
-          },
-          [](Cell* cell) { *cell = kFresh; });
+      scatter(count, [=](auto i) { return cell_of(fresh[i]); }, [](Cell* cell) { *cell = kFresh; });
       fresh_ += count;
       return true;
     }
     look_up(maps_.sign, fresh, count);
     const int coded = decide(sign_net(*member_.layer, orientation_), fresh, count);
-    change_cells(fresh, coded,
-                 [](int, int negative) { return Value{kFresh, kFresh - 2 * kFresh * negative}; });
-    if constexpr (!Coder::kIsEncoder) {
-      Word *plane = map(plane_), *sign = maps_.sign;
-      scatter(
-          coded,
-          [&](auto i) {
-            return std::tuple(std::size_t{slots_[fresh[i] >> 6]}, Word{1} << (fresh[i] & 63), bits_[i]);
-          },
-          [=](auto item) {
-            const auto [slot, bit, negative] = item;
-            plane[slot] |= bit, sign[slot] |= bit * negative;
-          });
+    const std::ptrdiff_t to_signed = view_.to_signed;
+    auto *plane = reinterpret_cast<std::uint8_t*>(map(plane_)),
+         *sign = reinterpret_cast<std::uint8_t*>(maps_.sign);
+    for (std::ptrdiff_t i = 0; i < coded; ++i) {
+      const std::size_t set = fresh[i];
+      const int negative = bits_[i];
+      Cell* const cell = cell_of(set);
+      *cell = kFresh, cell[to_signed] = static_cast<Cell>(kFresh - 2 * kFresh * negative);
+      if constexpr (!Coder::kIsEncoder) {  // as bytes, since neighbours share a word and would wait for each
+                                           // other
+        const std::size_t byte = std::size_t{slots_[set >> 6]} * 8 + (set >> 3 & 7);
+        plane[byte] |= 1 << (set & 7), sign[byte] |= negative << (set & 7);
+      }
     }
     return coded == count;
   }
