@@ -1,7 +1,7 @@
 """Threads may import the package's parts at once.
 
-Python locks a module before it imports that module's package. If the package then imports the module, a second
-thread that began with the package deadlocks with the first. So such a package must be imported first.
+Python locks a module before it imports that module's package. If the package then imports the module, a
+second thread that began with the package deadlocks with the first. So such a package must be imported first.
 """
 
 import ast

@@ -24,7 +24,7 @@ void transform(const TransformJob& job) {
 }  // namespace
 
 Kernels with_avx512(const Kernels& avx2) {
-  return {"avx512", transform<kForward>, transform<kInverse>, avx2.encoder, avx2.decoder, avx2.crc32};
+  return {"avx512", transform<kForward>, transform<kInverse>, avx2.encoder, avx2.decoder, crc32};
 }
 
 }  // namespace gpc

@@ -43,7 +43,7 @@ bool has_avx2() {
 // The first CPUs with AVX-512 lower their clock for it. They have no VBMI either.
 bool has_avx512() {
   constexpr unsigned kLeaf7 = 1 << 16 | 1 << 17 | 1 << 30 | 1u << 31;  // F, DQ, BW, VL
-  constexpr unsigned kLater = 1 << 1 | 1 << 6 | 1 << 11;               // VBMI, VBMI2, VNNI
+  constexpr unsigned kLater = 1 << 1 | 1 << 6 | 1 << 10 | 1 << 11;     // VBMI, VBMI2, VPCLMULQDQ, VNNI
   return (cpuid(7)[1] & kLeaf7) == kLeaf7 && (cpuid(7)[2] & kLater) == kLater && system_saves(0xe6);
 }
 

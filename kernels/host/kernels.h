@@ -40,7 +40,7 @@ struct Kernels {
 extern const Kernels kPortable, kAvx2;
 // The same transforms, with a coder for CPUs whose pext and pdep are slow.
 Kernels without_pext(const Kernels& avx2);
-// The same, with the lossy wavelet at twice the width. The context coder then takes its AVX-512 loops.
+// The same, with AVX-512 where it pays. The context coder then takes its AVX-512 loops too.
 Kernels with_avx512(const Kernels& avx2);
 
 // Those that this CPU runs, the best last.

@@ -1,5 +1,5 @@
 // Compiles inner loops for one instruction set: AVX2 if GPC_AVX2 is 1, or else none in particular.
-// GPC_AVX512 widens the lossy wavelet's loops, and leaves out the other transforms.
+// GPC_AVX512 widens some loops of the default wavelets and the CRC, and leaves out the other transforms.
 // GPC_TRANSFORMS and GPC_CODER choose the loops, and GPC_PEXT says whether the coder uses pext and pdep.
 //
 // The target is set by pragma, after all shared headers. A compiler flag would also reach their inline
@@ -34,12 +34,13 @@ SubstreamDecoder pext_decoder(Entropy entropy);
 }  // namespace gpc
 
 #if GPC_AVX512 && defined(__clang__)
-#pragma clang attribute push(                                                                    \
-    __attribute__((target("bmi,bmi2,popcnt,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vnni"))), \
+#pragma clang attribute push(                                                                           \
+    __attribute__((                                                                                     \
+        target("bmi,bmi2,popcnt,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vnni,pclmul,vpclmulqdq"))), \
     apply_to = function)
 #elif GPC_AVX512 && defined(__GNUC__)
 #pragma GCC push_options
-#pragma GCC target("bmi,bmi2,popcnt,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vnni")
+#pragma GCC target("bmi,bmi2,popcnt,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vnni,pclmul,vpclmulqdq")
 #elif defined(__clang__)
 #pragma clang attribute push(__attribute__((target("avx2,bmi,bmi2,popcnt,pclmul"))), apply_to = function)
 #elif defined(__GNUC__)
@@ -55,12 +56,12 @@ namespace {
 #include "vectors.h"
 #include "bits.h"
 #if GPC_TRANSFORMS
+#include "crc.h"
 #include "colour.h"
 #include "maps.h"
 #include "chain.h"
 #endif
 #if GPC_TRANSFORMS && !GPC_AVX512
-#include "crc.h"
 #include "lifting.h"
 #include "dct.h"
 #include "transform.h"

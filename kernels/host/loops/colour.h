@@ -248,16 +248,38 @@ GPC_INLINE void store_planar_rgb(char* to, std::ptrdiff_t stride, const SplitRow
     store_ints(to + c * stride, _mm256_shuffle_epi8(channels[c], in_both_lanes(kInOrder)));
 }
 
+#if GPC_AVX512
+// For each byte of 32 pixels: its place among three vectors of `to_rgb_bytes`.
+constexpr auto kRgbPlaces = [] {
+  std::array<std::int8_t, 128> table{};
+  for (int byte = 0; byte < 96; ++byte) {
+    const int pixel = byte / 3;
+    table[byte] = static_cast<std::int8_t>(byte % 3 * 32 + pixel / 16 * 16 + pixel % 2 * 8 + pixel % 16 / 2);
+  }
+  return table;
+}();
+#endif
+
 template <class T>
 GPC_INLINE void store_rgb(std::uint8_t* to, const SplitRow<T> row) {
   Ints channels[3];
   to_rgb_bytes(row, channels);
+#if GPC_AVX512
+  const __m512i two = _mm512_inserti64x4(_mm512_castsi256_si512(channels[0]), channels[1], 1),
+                third = _mm512_castsi256_si512(channels[2]);
+  const auto part = [&](int first) GPC_INLINE_LAMBDA {
+    return _mm512_permutex2var_epi8(two, _mm512_loadu_si512(&kRgbPlaces[first]), third);
+  };
+  _mm512_storeu_si512(to, part(0));
+  store_ints(to + 64, _mm512_castsi512_si256(part(64)));
+#else
   for (int c = 0; c < 3; ++c) channels[c] = _mm256_shuffle_epi8(channels[c], load_ints(&kRgbShuffles[1][c]));
   Ints parts[3];
   for (int p = 0; p < 3; ++p) parts[p] = by_thirds(channels[p], channels[(p + 1) % 3], channels[(p + 2) % 3]);
   store_ints(to, _mm256_permute2x128_si256(parts[0], parts[1], 0x20));
   store_ints(to + 32, _mm256_blend_epi32(parts[2], parts[0], 0xf0));
   store_ints(to + 64, _mm256_permute2x128_si256(parts[1], parts[2], 0x31));
+#endif
 }
 
 // Calls body(x, the row from x on) for runs of 32 pixels that cover `count`, which is no less.

@@ -42,6 +42,25 @@ GPC_INLINE __m128i crc_fold(__m128i value) {
 }
 #endif
 
+#if GPC_AVX512
+// Folds all but the tail into 256 bytes with the same CRC.
+std::uint32_t crc32(std::uint32_t crc, const std::uint8_t* data, std::size_t size) {
+  if (size < 1024) return kAvx2.crc32(crc, data, size);
+  constexpr long long kLow = crc_power(2048 + 32), kHigh = crc_power(2048 - 32);
+  const __m512i powers = _mm512_broadcast_i32x4(_mm_set_epi64x(kHigh, kLow));
+  __m512i sums[4];
+  for (int i = 0; i < 4; ++i) sums[i] = _mm512_loadu_si512(data + 64 * i);
+  sums[0] = _mm512_xor_si512(sums[0], _mm512_maskz_set1_epi32(1, static_cast<int>(~crc)));
+  for (data += 256, size -= 256; size >= 256; data += 256, size -= 256)
+    for (int i = 0; i < 4; ++i)
+      sums[i] = _mm512_xor_si512(_mm512_xor_si512(_mm512_clmulepi64_epi128(sums[i], powers, 0x00),
+                                                  _mm512_clmulepi64_epi128(sums[i], powers, 0x11)),
+                                 _mm512_loadu_si512(data + 64 * i));
+  std::uint8_t folded[sizeof sums];
+  for (int i = 0; i < 4; ++i) _mm512_storeu_si512(folded + 64 * i, sums[i]);
+  return kAvx2.crc32(kAvx2.crc32(~0u, folded, sizeof folded), data, size);
+}
+#else
 std::uint32_t crc32(std::uint32_t crc, const std::uint8_t* data, std::size_t size) {
   std::uint32_t state = ~crc;
 #if GPC_AVX2
@@ -59,3 +78,4 @@ std::uint32_t crc32(std::uint32_t crc, const std::uint8_t* data, std::size_t siz
 #endif
   return ~crc_by_table(state, data, size);
 }
+#endif
