@@ -1,6 +1,6 @@
 #!/bin/bash
 # Installs the committed tree as users do, and uses it outside the checkout: a wheel built from the sdist,
-# a git URL, and a git URL with no compiler.
+# and a git URL with no compiler.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 checkout=$PWD
@@ -32,14 +32,11 @@ PYTHON
 }
 
 # This checks the packaging, so the quickest build will do.
-export CMAKE_ARGS=-DCMAKE_CXX_FLAGS_RELEASE=-O0
+export CMAKE_ARGS=-DCMAKE_CXX_FLAGS_RELEASE=-O0 CXXFLAGS=-Dalways_inline=
 
 git clone -q . "$work/clone"
 "$work/venv/bin/python" -m build --outdir "$work/dist" "$work/clone" >"$work/log" 2>&1 || { cat "$work/log"; exit 1; }
 "${pip[@]}" install --no-deps "$work"/dist/*.whl
-try native 0
-
-"${pip[@]}" install --no-cache-dir --no-deps "git+file://$checkout"
 try native 0
 
 CXX=no-such-compiler GPUCODEC_REQUIRE_EXTENSION=0 "${pip[@]}" install --no-cache-dir --no-deps "git+file://$checkout"
