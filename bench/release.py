@@ -2,6 +2,7 @@
 
 import hashlib
 import multiprocessing
+import os
 import subprocess
 import sys
 import tempfile
@@ -66,6 +67,10 @@ def worker(folder: Path | None, images: list[np.ndarray], cpu_time: bool) -> Ite
 
 
 def _serve(connection: Connection, folder: Path | None, images: list[np.ndarray], cpu_time: bool) -> None:
+    if hasattr(
+        os, "sched_setaffinity"
+    ):  # the cores of a virtual machine differ in speed from minute to minute
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     gpucodec = _import_from(folder)
     clock = time.process_time if cpu_time else time.perf_counter
     files: list[bytes] = []
