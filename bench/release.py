@@ -67,9 +67,7 @@ def worker(folder: Path | None, images: list[np.ndarray], cpu_time: bool) -> Ite
 
 
 def _serve(connection: Connection, folder: Path | None, images: list[np.ndarray], cpu_time: bool) -> None:
-    if hasattr(
-        os, "sched_setaffinity"
-    ):  # the cores of a virtual machine differ in speed from minute to minute
+    if hasattr(os, "sched_setaffinity"):  # one core for both versions: a shared machine's differ in speed
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     gpucodec = _import_from(folder)
     clock = time.process_time if cpu_time else time.perf_counter

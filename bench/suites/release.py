@@ -4,7 +4,6 @@ from functools import partial
 
 from bench import release
 from bench.compare import DIRECTIONS, VerificationError
-from bench.images import pixels
 from bench.report import Target, print_table
 from bench.suites import Setup
 
@@ -21,14 +20,13 @@ _MODES = {
 
 def run(setup: Setup) -> list[Target]:
     kodak = setup.images("kodak")
-    megapixels = sum(map(pixels, kodak)) / 1e6
     rows, targets = [], []
     with (
         release.worker(None, kodak, setup.timer.cpu_time) as new,
         release.worker(release.install(), kodak, setup.timer.cpu_time) as old,
     ):
         for mode, (options, bounds) in _MODES.items():
-            speeds, ratios = [], []
+            ratios = []
             for way, bound in zip(DIRECTIONS, bounds, strict=True):
                 arguments = {"backend": setup.backend, **(options if way == "encode" else {})}
                 jobs = {worker: partial(worker.call, way, **arguments) for worker in (new, old)}
@@ -36,10 +34,9 @@ def run(setup: Setup) -> list[Target]:
                 if timed[new].result != timed[old].result:
                     raise VerificationError(f"{mode}: {way} gives other results than {release.COMMIT}")
                 ratio = timed[old].seconds / timed[new].seconds
-                speeds.append(f"{megapixels / timed[new].seconds:.1f}")
                 ratios.append(f"{ratio:.2f}")
                 targets.append(Target(f"{mode}: {way} speed / {release.COMMIT}", ratio, "at least", bound))
-            rows.append((mode, *speeds, *ratios))
-    header = ["mode", *(f"{way}, MPix/s" for way in DIRECTIONS), *(f"{way} / release" for way in DIRECTIONS)]
+            rows.append((mode, *ratios))
+    header = ["mode", *(f"{way} speed / release" for way in DIRECTIONS)]
     print_table("Beside the last release, Kodak", header, rows)
     return targets
