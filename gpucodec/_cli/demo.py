@@ -33,15 +33,7 @@ from . import text
 
 _T = TypeVar("_T")
 
-_SAMPLES = (
-    "astronaut.png",
-    "coffee.png",
-    "camera.png",
-    "rocket.jpg",
-    "retina.jpg",
-    "horse.png",
-    "phantom.png",
-)
+_SAMPLES = ("astronaut.png", "coffee.png", "camera.png", "retina.jpg", "horse.png")
 _KINDS = {"jpeg": "JPEG", "palette": "palette"}
 _MOST_FILES = 8
 _SIGNATURE = "gpucodec demo"

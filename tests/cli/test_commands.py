@@ -243,8 +243,8 @@ def test_names_in_other_scripts_print_as_they_are_and_direction_marks_do_not():
 def test_the_demo_checks_real_photographs_and_draws_them_getting_better():
     result = run("demo")
     rows = {line.split()[0]: line.split() for line in result.stdout.splitlines() if line.endswith("exact")}
-    assert len(rows) == 7
-    assert [rows[name][2] for name in ("astronaut.png", "rocket.jpg", "horse.png")] == [
+    assert len(rows) == 5
+    assert [rows[name][2] for name in ("astronaut.png", "retina.jpg", "horse.png")] == [
         "wavelet",
         "JPEG",
         "palette",
