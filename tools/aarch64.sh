@@ -28,7 +28,7 @@ rm -rf "$work/site/gpucodec"
 cp -r gpucodec "$work/site"
 rm -f "$work"/site/gpucodec/*.so
 nanobind=$work/tools/nanobind
-aarch64-linux-gnu-g++ -std=c++20 -O1 -shared -fPIC -fno-strict-aliasing -I"$root/usr/include/python3.11" \
+aarch64-linux-gnu-g++ -std=c++20 -O1 -shared -fPIC -fvisibility=hidden -fno-strict-aliasing -I"$root/usr/include/python3.11" \
   -idirafter "$root/usr/include" -I"$nanobind/include" -I"$nanobind/ext/robin_map/include" \
   -I"$work/host" -Ikernels/host kernels/host/python/*.cpp \
   "$nanobind/src/nb_combined.cpp" "$work/host/libgpucodec_host.a" \
