@@ -32,7 +32,7 @@ PYTHON
 }
 
 # This checks the packaging, so the quickest build will do.
-export CMAKE_ARGS=-DCMAKE_CXX_FLAGS_RELEASE=-O0 CXXFLAGS=-Dalways_inline=
+export CMAKE_ARGS=-DCMAKE_CXX_FLAGS_RELEASE=-O0
 
 git clone -q . "$work/clone"
 "$work/venv/bin/python" -m build --outdir "$work/dist" "$work/clone" >"$work/log" 2>&1 || { cat "$work/log"; exit 1; }
