@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from .._backends.base import Array, Backend
+from .._backends.base import Array, Backend, on_host
 from .._container.file import GpcFile
 from .._errors import ArgumentError, Error, FormatError, LimitError
 from .._files import contents, palette, tiff_tags
@@ -19,7 +19,6 @@ from .._format import varint
 from .._format.geometry import Plan, Rect
 from .._format.page import PageHeader, other_axes
 from .._pages.base import CodedPage, Coding, PageRequest, Selection
-from .._pages.palette.look import on_host
 from .._pages.palette.page import PalettePage
 from .limits import check_samples
 from .options import DecodeOptions

@@ -20,6 +20,11 @@ _DLPACK_CUDA = (2, 13)
 """DLPack's device types for CUDA memory, plain and managed."""
 
 
+def on_host(array: Array) -> Array:
+    """A NumPy array or None as it is, and a copy of a CuPy array."""
+    return array if array is None or isinstance(array, np.ndarray) else array.get()
+
+
 def on_gpu(value: object) -> bool:
     """Whether an array lives on a CUDA device. Asks only the array, so CUDA is not started."""
     if type(value).__module__ == "cupy" and hasattr(value, "strides"):

@@ -5,7 +5,7 @@ import numbers
 
 import numpy as np
 
-from .._backends.base import Array
+from .._backends.base import Array, on_host
 from .._errors import ArgumentError
 
 
@@ -43,5 +43,5 @@ def has_missing_values(samples: Array, fill_value: int | float | None) -> bool:
     """Whether any sample, on the host or a GPU, is NaN, an infinity or the fill value."""
     if samples is None or (fill_value is None and samples.dtype.kind != "f"):
         return False
-    host = samples if isinstance(samples, np.ndarray) else samples.get()
+    host = on_host(samples)
     return not np.isfinite(host).all() or (fill_value is not None and bool((host == fill_value).any()))

@@ -10,13 +10,9 @@ import numpy as np
 
 from ..._coders.base import Payload, Precoded
 from ..._errors import Error
-from ..base import Array, DecodeJob, EncodeJob
+from ..base import Array, DecodeJob, EncodeJob, on_host
 from ..resizing import ResizeJob
 from .backend import CudaBackend
-
-
-def _on_host(array: Array) -> Array:
-    return array if array is None or isinstance(array, np.ndarray) else array.get()
 
 
 class CopyingBackend(CudaBackend):
@@ -24,9 +20,7 @@ class CopyingBackend(CudaBackend):
 
     def encode(self, jobs: Sequence[EncodeJob], threads: int) -> list[Payload]:
         copies = [
-            job._replace(
-                layers=[x if isinstance(x, Precoded) else (x[0], _on_host(x[1])) for x in job.layers]
-            )
+            job._replace(layers=[x if isinstance(x, Precoded) else (x[0], on_host(x[1])) for x in job.layers])
             for job in jobs
         ]
         return self.host.encode(copies, threads)
@@ -44,7 +38,7 @@ class CopyingBackend(CudaBackend):
     def resize(self, jobs: Sequence[ResizeJob], threads: int) -> None:
         for job in jobs:
             target = np.empty(job.target.shape, job.target.dtype)
-            copy = job._replace(source=_on_host(job.source), target=target, lookup=_on_host(job.lookup))
+            copy = job._replace(source=on_host(job.source), target=target, lookup=on_host(job.lookup))
             self.host.resize([copy], threads)
             self._fill(job.target, target)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._backends.base import Array
+from ..._backends.base import Array, on_host
 from ..._extension import extension
 
 _MOST_SAMPLED = 1024
@@ -99,7 +99,3 @@ def patches_of(samples: Array) -> Array | None:
         samples[picture, :, y * _PATCH :, x * _PATCH :] for picture, y, x in np.array([*places]).tolist()
     )
     return np.stack([on_host(view[:, :_PATCH, :_PATCH]) for view in views])
-
-
-def on_host(array: Array) -> Array:
-    return array if isinstance(array, np.ndarray) else array.get()

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._backends.base import Array, Backend
+from ..._backends.base import Array, Backend, on_host
 from ..._coders.base import Precoded
 from ..._errors import Error
 from ..._extension import extension
@@ -17,7 +17,6 @@ from ..._format.geometry import Plan, ceil_shift
 from ..._format.page import PageHeader
 from .. import layout
 from ..base import Coded, CodedPage, Coding, PageRequest
-from .look import on_host
 from .table import PixelType
 from .tiles import Tiling, levels_of
 
