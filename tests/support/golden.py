@@ -85,11 +85,17 @@ def digest(data, backend="auto"):
     return sha.hexdigest()[:32]
 
 
-if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
-    digests = json.loads(DIGESTS.read_text()) if DIGESTS.exists() else {}
-    for name, data in streams():
+def write_missing(folder, files, digest_of):
+    """Adds the files that the folder's digests lack, and leaves the others as they are."""
+    folder.mkdir(exist_ok=True)
+    path = folder / "digests.json"
+    digests = json.loads(path.read_text()) if path.exists() else {}
+    for name, data in files:
         if name not in digests:
-            (FOLDER / f"{name}.gpc").write_bytes(data)
-            digests[name] = digest(data)
-    DIGESTS.write_text(json.dumps(digests, indent=1) + "\n")
+            (folder / f"{name}.gpc").write_bytes(data)
+            digests[name] = digest_of(data)
+    path.write_text(json.dumps(digests, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    write_missing(FOLDER, streams(), digest)

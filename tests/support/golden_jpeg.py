@@ -4,7 +4,6 @@ A golden file that a release has shipped must never change: add new ones instead
 """
 
 import hashlib
-import json
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 import gpucodec
 
 from .cases import photo
+from .golden import write_missing
 from .jpeg_files import by_pillow, kinds
 
 FOLDER = Path(__file__).parents[1] / "golden" / "jpeg"
@@ -44,12 +44,10 @@ def digest_of_samples(data, backend="auto"):
     return sha(b"".join(parts))
 
 
+def digests_of(data):
+    jpeg = sha(gpucodec.to_jpeg(data)) if gpucodec.info(data).exact else None
+    return {"samples": digest_of_samples(data), "jpeg": jpeg}
+
+
 if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
-    digests = json.loads(DIGESTS.read_text()) if DIGESTS.exists() else {}
-    for name, data in files():
-        if name not in digests:
-            (FOLDER / f"{name}.gpc").write_bytes(data)
-            jpeg = sha(gpucodec.to_jpeg(data)) if gpucodec.info(data).exact else None
-            digests[name] = {"samples": digest_of_samples(data), "jpeg": jpeg}
-    DIGESTS.write_text(json.dumps(digests, indent=1) + "\n")
+    write_missing(FOLDER, files(), digests_of)

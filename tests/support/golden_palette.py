@@ -3,7 +3,6 @@
 A golden file that a release has shipped must never change: add new ones instead.
 """
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from gpucodec._api.pages import Page, Pages
 from gpucodec._format.page import DTYPES
 
 from .flat import depth, hashed, labels, painted, palette_image, screenshot, text
+from .golden import write_missing
 from .golden_jpeg import sha
 
 FOLDER = Path(__file__).parents[1] / "golden" / "palette"
@@ -71,10 +71,4 @@ def digest_of_samples(data, backend="auto"):
 
 
 if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
-    digests = json.loads(DIGESTS.read_text()) if DIGESTS.exists() else {}
-    for name, data in files():
-        if name not in digests:
-            (FOLDER / f"{name}.gpc").write_bytes(data)
-            digests[name] = digest_of_samples(data)
-    DIGESTS.write_text(json.dumps(digests, indent=1) + "\n")
+    write_missing(FOLDER, files(), digest_of_samples)
